@@ -1,0 +1,161 @@
+"""One problem: costs, budgets and an objective."""
+
+import hashlib
+from collections.abc import Iterable
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sgap_env.arrays import Bools, Floats, Ints, checked_array, integer_array, read_only
+from sgap_env.errors import SgapError
+from sgap_env.fit import fits
+from sgap_env.objectives import Objective
+
+Names = tuple[str, ...] | None
+
+
+class Instance:
+    """An immutable instance with `costs` (n, m), `budgets` (m,) and a monotone submodular objective.
+
+    A pair whose cost exceeds the agent's budget is forbidden; `inf` says so explicitly.
+    """
+
+    __slots__ = ("_agent_names", "_budgets", "_costs", "_item_names", "_objective")
+
+    def __init__(
+        self,
+        costs: ArrayLike,
+        budgets: ArrayLike,
+        objective: Objective,
+        *,
+        item_names: Iterable[str] | None = None,
+        agent_names: Iterable[str] | None = None,
+    ) -> None:
+        self._costs = checked_array("costs", costs, ("item", "agent"), infinite=True)
+        self._budgets = checked_array("budgets", budgets, ("agent",))
+        n_items, n_agents = self._costs.shape
+        if len(self._budgets) != n_agents:
+            raise SgapError(
+                f"costs has {n_agents} agents (columns) but there are {len(self._budgets)} budgets"
+            )
+        if not self._budgets.all():
+            raise SgapError(
+                f"budgets: the entry of agent {np.argmin(self._budgets)} is 0; it must be positive"
+            )
+        if not isinstance(objective, Objective):
+            raise SgapError(
+                f"objective must come from sgap_env.objectives; got {type(objective).__name__}. "
+                "Wrap an array in Linear, or a function in SetFunction"
+            )
+        self._objective = objective.shaped(n_items, n_agents)
+        self._item_names = _checked_names("item", item_names, n_items)
+        self._agent_names = _checked_names("agent", agent_names, n_agents)
+
+    @classmethod
+    def _trusted(cls, costs: Floats, budgets: Floats, objective: Objective) -> "Instance":
+        """Adopt fresh C-ordered float64 arrays that are valid by construction."""
+        instance = cls.__new__(cls)
+        instance._costs, instance._budgets, instance._objective = costs, budgets, objective
+        instance._item_names = instance._agent_names = None
+        return instance
+
+    @property
+    def costs(self) -> Floats:
+        return read_only(self._costs)
+
+    @property
+    def budgets(self) -> Floats:
+        return read_only(self._budgets)
+
+    @property
+    def objective(self) -> Objective:
+        return self._objective
+
+    @property
+    def item_names(self) -> Names:
+        return self._item_names
+
+    @property
+    def agent_names(self) -> Names:
+        return self._agent_names
+
+    @property
+    def n_items(self) -> int:
+        return len(self._costs)
+
+    @property
+    def n_agents(self) -> int:
+        return len(self._budgets)
+
+    @property
+    def allowed(self) -> Bools:
+        """(n, m): the pairs that are not forbidden."""
+        return np.asarray(fits(self._costs, self._budgets))
+
+    @property
+    def is_matching(self) -> bool:
+        """Whether every allowed pair takes its agent's whole budget, as with unit costs and budgets."""
+        return bool((fits(self._budgets, self._costs) | ~self.allowed).all())
+
+    def value(self, assignment: ArrayLike) -> float:
+        """f of an assignment: one entry per item, its agent or -1."""
+        return self._objective.value(np.column_stack(self._assigned(assignment)))
+
+    def loads(self, assignment: ArrayLike) -> Floats:
+        """(m,): what each agent spends."""
+        items, agents = self._assigned(assignment)
+        spent = np.bincount(agents, weights=self._costs[items, agents], minlength=self.n_agents)
+        return spent.astype(np.float64)
+
+    def is_feasible(self, assignment: ArrayLike) -> bool:
+        return bool(fits(self.loads(assignment), self._budgets).all())
+
+    def restrict(self, items: ArrayLike) -> "Instance":
+        """The instance of these items, in this order, with no names and no trace of the others."""
+        objective = self._objective.restrict(items)
+        return Instance._trusted(self._costs[np.asarray(items)], self._budgets.copy(), objective)
+
+    def fingerprint(self) -> str | None:
+        """A hash of the numbers, without names. None if the objective is code and not data."""
+        content = self._objective.content()
+        if content is None:
+            return None
+        digest = hashlib.sha256(repr(self._costs.shape).encode())
+        for part in (self._costs.tobytes(), self._budgets.tobytes(), content):
+            digest.update(part)
+        return digest.hexdigest()[:32]
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the JSON instance file that `load_instance` reads."""
+        from sgap_env.formats import save_instance
+
+        save_instance(self, path, overwrite=overwrite)
+
+    def _assigned(self, assignment: Any) -> tuple[Ints, Ints]:
+        agents = integer_array("assignment", assignment)
+        if agents.shape != (self.n_items,):
+            raise SgapError(
+                f"assignment must have one entry per item ({self.n_items}); got shape {agents.shape}"
+            )
+        wrong = np.flatnonzero((agents < -1) | (agents >= self.n_agents))
+        if len(wrong):
+            raise SgapError(
+                f"assignment gives item {wrong[0]} to agent {agents[wrong[0]]}; "
+                f"use 0 to {self.n_agents - 1}, or -1 for none"
+            )
+        items = np.flatnonzero(agents >= 0)
+        return items, agents[items]
+
+    def __repr__(self) -> str:
+        return f"Instance({self.n_items} items, {self.n_agents} agents, {type(self._objective).__name__})"
+
+
+def _checked_names(what: str, names: Iterable[str] | None, count: int) -> Names:
+    if names is None:
+        return None
+    checked = tuple(map(str, names))
+    if len(checked) != count:
+        raise SgapError(f"there are {count} {what}s but {len(checked)} {what} names")
+    return checked

@@ -1,0 +1,56 @@
+"""How this project compiles with numba: serial, without the GIL, and cached where possible."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_STAMPS: dict[str, str] = {}
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing, which spares it all reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a small kernel into its callers, so that no arrays are passed in a hot loop."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    function = cast(_Function, _copy(function))
+    # numba notices changes in the function's own file only; the stamp covers those it calls.
+    function.__qualname__ += "_" + _stamp(function)
+    decorate = numba.njit(nogil=True, error_model="numpy", **options)
+    dispatcher = decorate(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # no cache folder is writable
+        dispatcher = decorate(function)
+    return cast(_Function, dispatcher)
+
+
+def _stamp(function: Callable[..., Any]) -> str:
+    """A hash of the function's module and of every compiled module that it imports from."""
+    module = function.__module__
+    if module not in _STAMPS:
+        origins = {getattr(value, "__module__", "") for value in function.__globals__.values()}
+        imported = "".join(stamp for name, stamp in sorted(_STAMPS.items()) if name in origins)
+        source = Path(function.__code__.co_filename).read_bytes()
+        _STAMPS[module] = hashlib.sha256(source + imported.encode()).hexdigest()[:8]
+    return _STAMPS[module]
+
+
+def _copy(function: Callable[..., Any]) -> FunctionType:
+    """A twin to rename, since the plain function may stay in use."""
+    return FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)

@@ -1,0 +1,68 @@
+"""A sampling check that a user's function is monotone and submodular."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sgap_env.arrays import whole_number
+from sgap_env.errors import SgapError
+from sgap_env.objectives.base import Objective
+from sgap_env.objectives.set_function import ROUNDING
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class CounterExample:
+    """`pair` gains `gain_before` on top of `smaller` and `gain_after` on top of its superset `larger`."""
+
+    violates: str  # "monotonicity" or "submodularity"
+    pair: Pair
+    smaller: frozenset[Pair]
+    larger: frozenset[Pair]
+    gain_before: float
+    gain_after: float
+
+    def __str__(self) -> str:
+        after = f"{self.gain_after:g} on top of {sorted(self.larger)}"
+        if self.violates == "monotonicity":
+            return f"f is not monotone: {self.pair} gains {after}"
+        return f"f is not submodular: {self.pair} gains {self.gain_before:g} on top of {sorted(self.smaller)} but {after}"
+
+
+def find_counter_example(objective: Objective, samples: int = 1000, seed: int = 0) -> CounterExample | None:
+    """Try random nested sets of every size. None means that nothing was found, which is no proof."""
+    if not isinstance(objective, Objective):
+        raise SgapError("wrap the function first: SetFunction(function, n_items, n_agents)")
+    rng = np.random.default_rng(seed)
+    n_pairs = objective.n_items * objective.n_agents
+    for _ in range(whole_number("samples", samples, 1)):
+        size = min(int((n_pairs + 1) ** rng.random()), n_pairs)  # small and large sets are equally likely
+        drawn = rng.choice(n_pairs, size, replace=False).tolist()
+        pair, *chain = (divmod(number, objective.n_agents) for number in drawn)
+        if found := _check_chain(objective, pair, chain, int(rng.integers(len(chain) + 1))):
+            return found
+    return None
+
+
+def _check_chain(objective: Objective, pair: Pair, chain: list[Pair], low: int) -> CounterExample | None:
+    def gain(length: int) -> float:
+        return objective.value([*chain[:length], pair]) - objective.value(chain[:length])
+
+    high = len(chain)
+    slack = ROUNDING * abs(objective.value([*chain, pair]))
+    before, after = gain(low), gain(high)
+    if after < -slack:
+        return CounterExample("monotonicity", pair, frozenset(chain), frozenset(chain), after, after)
+    if after <= before + slack:
+        return None
+    while high - low > 1:  # narrow down to two sets that differ in one pair
+        middle = (low + high) // 2
+        between = gain(middle)
+        if between - before >= after - between:
+            high, after = middle, between
+        else:
+            low, before = middle, between
+    return CounterExample(
+        "submodularity", pair, frozenset(chain[:low]), frozenset(chain[:high]), before, after
+    )

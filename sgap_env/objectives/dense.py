@@ -1,0 +1,65 @@
+"""Objectives with one number per pair."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sgap_env.arrays import Floats, Ints, checked_array, read_only
+from sgap_env.errors import SgapError, unknown_name
+from sgap_env.objectives.kernels import CAPPED, LINEAR, LOG, SQRT, Packed
+from sgap_env.objectives.packed import PackedObjective
+
+_SHAPES = {"capped": CAPPED, "sqrt": SQRT, "log": LOG}
+_NO_INDPTR, _NO_INDICES = np.empty(0, np.int64), np.empty(0, np.int32)
+
+
+class _DenseObjective(PackedObjective):
+    def __init__(self, kind: int, values: Floats, columns: Floats) -> None:
+        self.n_items, self.n_agents = values.shape
+        self._packed = Packed(kind, self.n_agents, _NO_INDPTR, _NO_INDICES, values.ravel(), columns)
+
+    @property
+    def values(self) -> Floats:
+        """(n, m)"""
+        return read_only(self._packed.data.reshape(self.n_items, self.n_agents))
+
+    def _restrict(self, items: Ints) -> Self:
+        return self._trusted(self._packed._replace(data=self.values[items].ravel()), len(items))
+
+
+class Linear(_DenseObjective):
+    """f(S) is the sum of `values[item, agent]` over S."""
+
+    closed_form = True
+
+    def __init__(self, values: ArrayLike) -> None:
+        checked = checked_array("values", values, ("item", "agent"))
+        super().__init__(LINEAR, checked, np.ones(checked.shape[1]))
+
+
+class Concave(_DenseObjective):
+    """f(S) is the sum over agents of g(the agent's total of `values`).
+
+    `shape` names g: "sqrt", "log" for ln(1 + total), or "capped" for min(total, caps[agent]).
+    """
+
+    def __init__(self, values: ArrayLike, shape: str = "sqrt", caps: ArrayLike | None = None) -> None:
+        checked = checked_array("values", values, ("item", "agent"))
+        if not isinstance(shape, str) or shape not in _SHAPES:
+            raise unknown_name("shape", shape, _SHAPES)
+        if (caps is not None) != (shape == "capped"):
+            raise SgapError("caps and shape='capped' go together; give both or neither")
+        n_agents = checked.shape[1]
+        columns = np.ones(n_agents) if caps is None else checked_array("caps", caps, ("agent",))
+        if len(columns) != n_agents:
+            raise SgapError(f"values has {n_agents} agents but there are {len(columns)} caps")
+        super().__init__(_SHAPES[shape], checked, columns)
+
+    @property
+    def shape(self) -> str:
+        return next(name for name, kind in _SHAPES.items() if kind == self._packed.kind)
+
+    @property
+    def caps(self) -> Floats | None:
+        return read_only(self._packed.columns) if self._packed.kind == CAPPED else None

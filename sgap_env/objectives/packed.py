@@ -1,0 +1,54 @@
+"""The base of the objectives that run in compiled code."""
+
+import hashlib
+from typing import Self
+
+import numpy as np
+
+from sgap_env.arrays import Floats, Ints
+from sgap_env.objectives import kernels
+from sgap_env.objectives.base import Objective, State
+from sgap_env.objectives.extension import expected_gains
+from sgap_env.objectives.kernels import Packed
+
+
+class PackedObjective(Objective):
+    # Writable only because numba would compile everything again for read-only arrays.
+    _packed: Packed
+
+    @classmethod
+    def _trusted(cls, packed: Packed, n_items: int) -> Self:
+        """Adopt fresh arrays that are valid by construction."""
+        objective = cls.__new__(cls)
+        objective._packed, objective.n_items, objective.n_agents = packed, n_items, packed.n_agents
+        return objective
+
+    def start(self) -> State:
+        return _PackedState(self)
+
+    def flat_multilinear(self, x: Floats, seed: int, samples: int) -> tuple[float, Floats]:
+        gains = np.empty(len(x))
+        return expected_gains(self._packed, x, seed, samples, gains), gains
+
+    def content(self) -> bytes:
+        kind, n_agents, *arrays = self._packed
+        digest = hashlib.sha256(repr((kind, n_agents, [len(array) for array in arrays])).encode())
+        for array in arrays:
+            digest.update(array.tobytes())
+        return digest.digest()
+
+
+class _PackedState(State):
+    def __init__(self, objective: PackedObjective) -> None:
+        super().__init__(objective)
+        self._taken = np.zeros(objective.n_items * objective.n_agents, dtype=np.bool_)
+        self._packed = objective._packed
+        self._memory = kernels.empty_memory(self._packed)
+
+    def flat_gains(self, pairs: Ints) -> Floats:
+        return kernels.gains_of(self._packed, self._memory, self._taken, pairs)
+
+    def flat_commit(self, pairs: Ints) -> float:
+        gain = kernels.commit_all(self._packed, self._memory, self._taken, pairs)
+        self.value += gain
+        return gain

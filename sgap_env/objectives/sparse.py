@@ -1,0 +1,208 @@
+"""Objectives with a sparse row per pair. Row item * n_agents + agent belongs to that pair."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sgap_env.arrays import (
+    Floats,
+    Ints,
+    check_size,
+    checked_array,
+    first_fault,
+    read_only,
+    whole_number,
+)
+from sgap_env.errors import SgapError
+from sgap_env.jit import compiled
+from sgap_env.objectives.base import Objective
+from sgap_env.objectives.kernels import COVERAGE, FACILITY, LOG_DET, Packed
+from sgap_env.objectives.packed import PackedObjective
+from sgap_env.seeds import scramble
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_COLUMNS = 50_000_000
+MAX_DIMENSIONS = 2_000
+# Past this, the identity is lost to rounding beside v v' and gains come out wrong.
+MAX_FEATURE = 1e8
+
+
+class _SparseObjective(PackedObjective):
+    """Takes a dense (n, m, columns) array or a SciPy sparse (n * m, columns) matrix."""
+
+    def __init__(self, kind: int, name: str, column: str, rows: Any, n_agents: int | None) -> None:
+        if n_agents is not None:
+            n_agents = whole_number("n_agents", n_agents, 1)
+        if hasattr(rows, "tocsr"):
+            indptr, indices, data, n_columns = _sparse_rows(name, column, rows, signed=kind == LOG_DET)
+        else:
+            dense = checked_array(name, rows, ("item", "agent", column), signed=kind == LOG_DET)
+            if n_agents not in (None, dense.shape[1]):
+                raise SgapError(f"{name} has {dense.shape[1]} agents but n_agents is {n_agents}")
+            n_agents, n_columns = dense.shape[1:]
+            indptr, indices, data = compress(dense)
+        self._packed = Packed(kind, n_agents or 0, indptr, indices, data, np.ones(n_columns))
+        if n_agents is not None:
+            if (len(indptr) - 1) % n_agents:
+                raise SgapError(
+                    f"{name} has {len(indptr) - 1} rows, which is no multiple of {n_agents} agents"
+                )
+            self.n_items, self.n_agents = (len(indptr) - 1) // n_agents, n_agents
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("n_items", "n_agents"):
+                raise SgapError(
+                    "a sparse matrix has no item count of its own; pass n_agents or use an Instance"
+                )
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def shaped(self, n_items: int, n_agents: int) -> Objective:
+        if self._packed.n_agents:
+            return super().shaped(n_items, n_agents)
+        if (n_rows := len(self._packed.indptr) - 1) != n_items * n_agents:
+            raise SgapError(f"the objective has {n_rows} rows, not {n_items} items x {n_agents} agents")
+        return self._trusted(self._packed._replace(n_agents=n_agents), n_items)
+
+    def _matrix(self) -> "csr_array[np.float64]":
+        from scipy.sparse import csr_array
+
+        f = self._packed
+        return csr_array((f.data, f.indices, f.indptr), shape=(len(f.indptr) - 1, len(f.columns)), copy=True)
+
+    def _restrict(self, items: Ints) -> Self:
+        f = self._packed
+        return self._trusted(Packed(f.kind, f.n_agents, *_canonical_rows(f, items)), len(items))
+
+    def _refuse_above(self, limit: float, name: str, column: str, advice: str) -> None:
+        f = self._packed
+        for entry in np.flatnonzero(np.abs(f.data) > limit)[:1]:
+            row = int(np.searchsorted(f.indptr, entry, side="right")) - 1
+            pair = f"item {row // f.n_agents}, agent {row % f.n_agents}" if f.n_agents else f"row {row}"
+            raise SgapError(
+                f"{name}: the entry of {pair}, {column} {f.indices[entry]} is {f.data[entry]:g}; {advice}"
+            )
+
+
+class Coverage(_SparseObjective):
+    """f(S) is the expected weight of the elements that S covers; `covers` holds probabilities."""
+
+    closed_form = True
+
+    def __init__(self, covers: Any, weights: ArrayLike, *, n_agents: int | None = None) -> None:
+        super().__init__(COVERAGE, "covers", "element", covers, n_agents)
+        self._refuse_above(1.0, "covers", "element", "a probability is at most 1")
+        checked = checked_array("weights", weights, ("element",))
+        if len(checked) != len(self._packed.columns):
+            raise SgapError(
+                f"covers has {len(self._packed.columns)} elements but there are {len(checked)} weights"
+            )
+        self._packed = self._packed._replace(columns=checked)
+
+    @property
+    def covers(self) -> "csr_array[np.float64]":
+        """A sparse (n * m, elements) copy."""
+        return self._matrix()
+
+    @property
+    def weights(self) -> Floats:
+        return read_only(self._packed.columns)
+
+
+class FacilityLocation(_SparseObjective):
+    """f(S) is the sum over clients of their highest similarity to a pair in S."""
+
+    closed_form = True
+
+    def __init__(self, similarity: Any, *, n_agents: int | None = None) -> None:
+        super().__init__(FACILITY, "similarity", "client", similarity, n_agents)
+
+    @property
+    def similarity(self) -> "csr_array[np.float64]":
+        """A sparse (n * m, clients) copy."""
+        return self._matrix()
+
+
+class LogDet(_SparseObjective):
+    """f(S) = ln det(I + the sum of v v' over the feature vectors v of S)."""
+
+    def __init__(self, features: Any, *, n_agents: int | None = None) -> None:
+        super().__init__(LOG_DET, "features", "dimension", features, n_agents)
+        self._refuse_above(MAX_FEATURE, "features", "dimension", f"the limit is {MAX_FEATURE:g}")
+        if (size := len(self._packed.columns)) > MAX_DIMENSIONS:
+            raise SgapError(f"features has {size:,} dimensions, past the limit of {MAX_DIMENSIONS:,}")
+
+    @property
+    def features(self) -> "csr_array[np.float64]":
+        """A sparse (n * m, dimensions) copy."""
+        return self._matrix()
+
+
+def compress(dense: Floats) -> tuple[Ints, NDArray[np.int32], Floats]:
+    """indptr, indices and data of an (n, m, columns) array."""
+    nonzero = dense != 0
+    indptr = np.concatenate(([0], np.cumsum(nonzero.sum(axis=2, dtype=np.int64))))
+    return indptr, np.nonzero(nonzero)[2].astype(np.int32), dense[nonzero]
+
+
+def _sparse_rows(
+    name: str, column: str, matrix: Any, signed: bool
+) -> tuple[Ints, NDArray[np.int32], Floats, int]:
+    if len(matrix.shape) != 2 or matrix.dtype.kind not in "biuf":
+        raise SgapError(f"sparse {name} must be a real (items * agents, {column}s) matrix; got {matrix!r}")
+    check_size(matrix.shape[0], 1, matrix.nnz)
+    if matrix.shape[1] > MAX_COLUMNS:
+        raise SgapError(f"{name} has {matrix.shape[1]:,} {column}s, past the limit of {MAX_COLUMNS:,}")
+    rows = matrix.tocsr().astype(np.float64, copy=True)
+    try:
+        rows.check_format(full_check=True)  # compiled code does not check indices
+    except ValueError as error:
+        raise SgapError(f"{name} is not a valid sparse matrix: {error}") from None
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    if fault := first_fault(rows.data, signed=signed):
+        row = np.searchsorted(rows.indptr, fault[0], side="right") - 1
+        raise SgapError(f"{name}: the entry of row {row}, {column} {rows.indices[fault[0]]} {fault[1]}")
+    return rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data, rows.shape[1]
+
+
+@compiled
+def _canonical_rows(f: Packed, items: Ints) -> tuple[Ints, NDArray[np.int32], Floats, Floats]:
+    """The items' rows, with the columns they touch numbered by content and not by their old numbers."""
+    n_rows = len(items) * f.n_agents
+    sources, indptr = np.empty(n_rows, np.int64), np.zeros(n_rows + 1, np.int64)
+    signature, count = np.zeros(len(f.columns), np.uint64), np.zeros(len(f.columns), np.int64)
+    data_bits, column_bits = f.data.view(np.uint64), f.columns.view(np.uint64)
+    for row in range(n_rows):
+        source = sources[row] = items[row // f.n_agents] * f.n_agents + row % f.n_agents
+        indptr[row + 1] = indptr[row] + f.indptr[source + 1] - f.indptr[source]
+        salt = scramble(np.uint64(row + 1))
+        for entry in range(f.indptr[source], f.indptr[source + 1]):
+            column = f.indices[entry]
+            signature[column] += scramble(scramble(salt + data_bits[entry]) + column_bits[column])
+            count[column] += 1
+
+    touched = np.nonzero(count)[0]
+    touched = touched[np.argsort(signature[touched])]
+    # Going through a column-major copy leaves every row sorted by the new numbers.
+    slot, end = np.empty(len(f.columns), np.int64), 0
+    for column in touched:
+        slot[column] = end
+        end += count[column]
+    rows_by_column, data_by_column = np.empty(end, np.int64), np.empty(end)
+    for row in range(n_rows):
+        for entry in range(f.indptr[sources[row]], f.indptr[sources[row] + 1]):
+            column = f.indices[entry]
+            rows_by_column[slot[column]], data_by_column[slot[column]] = row, f.data[entry]
+            slot[column] += 1
+    indices, data, filled = np.empty(end, np.int32), np.empty(end), indptr[:-1].copy()
+    for number, column in enumerate(touched):
+        for entry in range(slot[column] - count[column], slot[column]):
+            row = rows_by_column[entry]
+            indices[filled[row]], data[filled[row]] = number, data_by_column[entry]
+            filled[row] += 1
+    return indptr, indices, data, f.columns[touched]
