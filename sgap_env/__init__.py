@@ -1,7 +1,24 @@
-"""The submodular generalized assignment problem and its Gymnasium environment."""
+"""The submodular generalized assignment problem and its Gymnasium environment, SGAP-v0."""
+
+import gymnasium
 
 from sgap_env import objectives
+from sgap_env.batch_oracle import BatchOracle
 from sgap_env.errors import SgapError, UnseenItemError
+from sgap_env.families import generate
+from sgap_env.formats import load_instance
 from sgap_env.instance import Instance
+from sgap_env.oracle import Oracle
 
-__all__ = ["Instance", "SgapError", "UnseenItemError", "objectives"]
+__all__ = [
+    "BatchOracle",
+    "Instance",
+    "Oracle",
+    "SgapError",
+    "UnseenItemError",
+    "generate",
+    "load_instance",
+    "objectives",
+]
+
+gymnasium.register("SGAP-v0", "sgap_env.env:SgapEnv", vector_entry_point="sgap_env.vector_env:SgapVectorEnv")

@@ -19,7 +19,7 @@ class MissingExtraError(SgapError, ImportError):
 
 _EXTRA_MODULES = {
     "train": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
-    "plot": ("matplotlib", "jinja2", "PIL"),
+    "plot": ("matplotlib", "jinja2"),
     "cluster": ("distributed",),
 }
 

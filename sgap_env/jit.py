@@ -18,8 +18,16 @@ def compiled(function: _Function) -> _Function:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that allocates nothing, which spares it all reference counting."""
+    """Compile a function that allocates nothing, which spares it all reference counting.
+
+    If it returns an array, only other kernels may call it: a `compiled` caller would free that array.
+    """
     return _compile(function, _nrt=False)
+
+
+def vectorized(function: _Function) -> _Function:
+    """Compile a kernel whose sums may be reordered, so that they run in vector registers."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "nsz"})
 
 
 def inlined(function: _Function) -> _Function:
@@ -27,7 +35,7 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def _compile(function: _Function, **options: Any) -> _Function:
     function = cast(_Function, _copy(function))
     # numba notices changes in the function's own file only; the stamp covers those it calls.
     function.__qualname__ += "_" + _stamp(function)

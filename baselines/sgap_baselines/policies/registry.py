@@ -1,0 +1,134 @@
+"""Policies by name."""
+
+import contextlib
+import functools
+import importlib
+import importlib.metadata
+import inspect
+import json
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from sgap_baselines.policies import paper, prices, simple
+from sgap_baselines.policies.adapters import as_policy
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.hedged import Hedged
+from sgap_baselines.policies.online_optimum import OnlineOptimum
+from sgap_env import Instance, SgapError
+from sgap_env.errors import unknown_name
+from sgap_env.families import get_family
+
+BASELINES: dict[str, Callable[..., Policy]] = {
+    "random": simple.Random,
+    "greedy": simple.Greedy,
+    "msvv": simple.Msvv,
+    "secretary": simple.Secretary,
+    "threshold": prices.Threshold,
+    "dual-descent": prices.DualDescent,
+    "resolve": prices.Resolve,
+    "online-optimum": OnlineOptimum,
+    "feasible-subgap": paper.FeasibleSubGap,
+    "infeasible-subgap": paper.InfeasibleSubGap,
+    "large-market-subgap": paper.LargeMarketSubGap,
+    "submatching": paper.SubMatching,
+    "linear-gap": paper.LinearGap,
+    "hedged": Hedged,
+}
+SHIPPED = ("generalist", "robust")
+TUNED_FILE = Path(__file__).with_name("tuned.json")
+OVERALL = "overall"
+
+
+@functools.cache
+def _tuned() -> dict[str, dict[str, dict[str, float]]]:
+    return dict(json.loads(TUNED_FILE.read_text(encoding="utf-8"))["parameters"])
+
+
+def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
+    """A baseline or shipped policy. Options not given are those tuned for `family`, or for all families."""
+    if family is not None:
+        get_family(family)
+    if name in SHIPPED:
+        return _learned(name, options)
+    if name not in BASELINES:
+        raise unknown_name("policy", name, [*BASELINES, *SHIPPED])
+    if name == "hedged" and isinstance(options.get("policy", "resolve"), str):
+        options["policy"] = as_policy(options.get("policy", "resolve"), family)
+    tuned = _tuned().get(name, {})
+    return _build(name, BASELINES[name], tuned.get(family or OVERALL, tuned.get(OVERALL, {})) | options)
+
+
+def policy_from_text(text: str, family: str | None = None) -> Policy:
+    """From a name, training folder, `.zip` or `module:attribute`, with options as in `name,option=value`."""
+    name, options = _parse(text)
+    if name in BASELINES or name in SHIPPED:
+        return make_policy(name, **{"family": family} | options)
+    if Path(name).is_dir() or name.endswith(".zip"):
+        return _learned(name, options)
+    if re.fullmatch(r"[^\W\d][\w.]*:[\w.]+", name):
+        found = _imported(name)
+        return as_policy(_build(name, found, options) if options else found)
+    raise SgapError(
+        f"{unknown_name('policy', name, [*BASELINES, *SHIPPED])}; or a training folder, a .zip, or module:attribute"
+    )
+
+
+def applicable_baselines(
+    instances: Sequence[Instance], family: str | None, options: dict[str, Any]
+) -> list[str]:
+    """The baselines worth showing on these instances, as text for `policy_from_text`."""
+    names = [name for name in BASELINES if name not in ("hedged", "online-optimum")]
+    if not all(instance.n_agents == 1 and instance.is_matching for instance in instances):
+        names.remove("secretary")
+    if family == "typed":
+        names.append(
+            "online-optimum" + "".join(f",{o}={options[o]}" for o in ("types", "catalogue") if o in options)
+        )
+    return [name for name in names if not any(map(policy_from_text(name).refusal, instances))]
+
+
+def _parse(text: str) -> tuple[str, dict[str, Any]]:
+    if Path(text).exists():  # a path may hold commas
+        return text, {}
+    name, *parts = (part.strip() for part in text.split(","))
+    return name, parse_options(parts)
+
+
+def parse_options(parts: Sequence[str]) -> dict[str, Any]:
+    """From texts like "steps=40". A value is a number, true, false or text."""
+    options: dict[str, Any] = {}
+    for part in parts:
+        key, equals, value = (piece.strip() for piece in part.partition("="))
+        key = key.replace("-", "_")
+        if not equals or key in options:
+            raise SgapError(f"give each option once, as name=value; got {part!r}")
+        options[key] = {"true": True, "false": False}.get(value.lower(), value)
+        for number in (float, int):
+            with contextlib.suppress(ValueError):
+                options[key] = number(value)
+    return options
+
+
+def _build(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> Any:
+    parameters = inspect.signature(factory).parameters if callable(factory) else {}
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for option in options.keys() - parameters.keys():
+            raise unknown_name(f"option of {name}", option, parameters)
+    return factory(**options)
+
+
+def _imported(name: str) -> Any:
+    module, _, attribute = name.partition(":")
+    try:
+        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+    except (ImportError, AttributeError, SyntaxError) as error:
+        raise SgapError(f"cannot load the policy {name}: {error}") from None
+
+
+def _learned(name: str, options: dict[str, Any]) -> Policy:
+    # sgap_agents sits above this package, so it is found through its entry point and not imported.
+    (entry,) = importlib.metadata.entry_points(group="sgap_env.policy_loaders", name="learned")
+    policy: Policy = _build(name, functools.partial(entry.load(), name), options)
+    return policy

@@ -1,0 +1,1 @@
+"""Offline solvers: the assignment LP, continuous greedy, and the integer optimum."""

@@ -1,0 +1,107 @@
+"""Linear programs over the assignment polytope: our simplex, with HiGHS behind it."""
+
+from collections import Counter
+
+import numpy as np
+
+from sgap_baselines.solvers import simplex
+from sgap_env.arrays import Floats
+from sgap_env.errors import unknown_name
+
+BACKENDS = ("simplex", "highs")
+MOST_AGENTS = 3000  # the simplex keeps a dense m x m inverse
+counts: Counter[str] = Counter()  # in this process: "solves" by the simplex, and "fallbacks" to HiGHS
+
+
+def uses_simplex(backend: str, n_agents: int) -> bool:
+    if backend not in BACKENDS:
+        raise unknown_name("LP backend", backend, BACKENDS)
+    return backend == "simplex" and n_agents <= MOST_AGENTS
+
+
+class HighsLp:
+    def __init__(self, costs: Floats, budgets: Floats) -> None:
+        from sgap_baselines.solvers.highs import AssignmentModel
+
+        self._model = AssignmentModel(costs, budgets)
+        self._model.set(
+            primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9, simplex_strategy=4
+        )
+
+    def maximize(self, weights: Floats) -> tuple[Floats, float]:
+        model, x = self._model, np.zeros(len(weights))
+        n, m = model.shape
+        largest = weights[model.pairs].max(initial=0.0)
+        if largest == 0:
+            return x, 0.0
+        scaled = weights[model.pairs] / largest
+        model.set_weights(np.arange(len(scaled)), scaled)
+        if not model.run():
+            model.highs.clearSolver()
+            if not model.run():
+                raise RuntimeError(f"HiGHS could not solve the LP: {model.highs.getModelStatus()}")
+        solution = np.clip(model.solution(), 0.0, 1.0)
+        loads = np.bincount(model.agents, solution * model.shares, m)
+        x[model.pairs] = solution / max(1.0, loads.max(), np.bincount(model.items, solution).max())
+        prices, profits = model.budget_prices(), np.zeros(n)
+        np.maximum.at(profits, model.items, scaled - prices[model.agents] * model.shares)
+        return x, float((prices.sum() + profits.sum()) * largest)
+
+
+class AssignmentLp:
+    """One polytope, solved for one set of weights after another from the last basis."""
+
+    def __init__(self, costs: Floats, budgets: Floats, backend: str = "simplex") -> None:
+        self._costs, self._budgets = costs, budgets
+        self._simplex = simplex.build(costs, budgets) if uses_simplex(backend, len(budgets)) else None
+        self._highs: HighsLp | None = None
+
+    def maximize(self, weights: Floats) -> tuple[Floats, float]:
+        """A best flat x for these flat weights, and an upper bound on its value from the duals."""
+        if self._simplex is not None:
+            simplex.set_weights(self._simplex, weights)
+            bound = simplex.solve(self._simplex, len(self._costs))
+            counts["solves"] += 1
+            if bound >= 0:
+                x = np.zeros(len(weights))
+                simplex.add_solution(self._simplex, 1.0, x)
+                return x, bound
+            counts["fallbacks"] += 1
+        self._highs = self._highs or HighsLp(self._costs, self._budgets)
+        return self._highs.maximize(weights)
+
+
+class GrowingLp:
+    """The LP of a growing set of items, which keeps its basis. Only a unique optimum is free of their order."""
+
+    def __init__(self, n_items: int, budgets: Floats) -> None:
+        self._budgets, self._count = np.array(budgets), 0
+        self._simplex = simplex.allocate(n_items, len(budgets), 0)
+
+    def add(self, costs: Floats, weights: Floats) -> None:
+        s, item = self._simplex, self._count
+        if s.first[item] + len(costs) + 1 > len(s.x):
+            more = (0, len(s.x) + len(costs))
+            grown = {
+                name: np.pad(getattr(s, name), more) for name in ("item", "agent", "cost", "weight", "x")
+            }
+            s = self._simplex = s._replace(**grown)
+        simplex.add_item(s, item, costs, self._budgets)
+        pairs = slice(s.first[item] + 1, s.first[item + 1])
+        s.weight[pairs] = weights[s.agent[pairs]]
+        self._count += 1
+
+    def newest(self) -> Floats:
+        """(m,): the last item's part of an optimal solution."""
+        s, n, m = self._simplex, self._count, len(self._budgets)
+        counts["solves"] += 1
+        if simplex.solve(s, n) >= 0:
+            row, pairs = np.zeros(m), slice(s.first[n - 1] + 1, s.first[n])
+            row[s.agent[pairs]] = np.maximum(s.x[pairs], 0.0)
+            return row
+        counts["fallbacks"] += 1
+        variables = m + np.flatnonzero(s.agent[m : s.first[n]] < m)
+        costs, weights = np.full((n, m), np.inf), np.zeros((n, m))
+        places = s.item[variables], s.agent[variables]
+        costs[places], weights[places] = s.cost[variables], s.weight[variables]
+        return HighsLp(costs, np.ones(m)).maximize(weights.ravel())[0][-m:]

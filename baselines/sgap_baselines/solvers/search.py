@@ -1,0 +1,184 @@
+"""Good feasible assignments without proof: offline greedy, and local search from it."""
+
+import math
+
+import numpy as np
+
+from sgap_env import Instance
+from sgap_env.arrays import Floats, Ints
+from sgap_env.fit import fits, fits_compiled
+from sgap_env.jit import compiled, kernel
+from sgap_env.objectives.kernels import Packed, commit, empty_memory, gain, start
+from sgap_env.objectives.packed import PackedObjective
+from sgap_env.seeds import stream_key, uniform
+
+_FALL = 0.85  # of the greedy threshold, per pass
+
+
+def offline_greedy(instance: Instance) -> tuple[Ints, float]:
+    """The better of greedy by gain and greedy by gain per cost, and its value."""
+    objective = instance.objective
+    if isinstance(objective, PackedObjective):
+        return _greedy(objective._packed, instance._costs, instance._budgets)
+    return max(
+        (_general_greedy(instance, by_density) for by_density in (False, True)), key=lambda found: found[1]
+    )
+
+
+def _general_greedy(instance: Instance, by_density: bool) -> tuple[Ints, float]:
+    costs, budgets, state = instance.costs, instance.budgets, instance.objective.start()
+    assignment, loads = np.full(instance.n_items, -1), np.zeros(instance.n_agents)
+    while len(pairs := np.flatnonzero(fits(loads + costs, budgets) & (assignment < 0)[:, None])):
+        scores = state.flat_gains(pairs)
+        if not scores.any():
+            break
+        if by_density:
+            scores /= np.maximum((costs / budgets).flat[pairs], 1e-100)
+        item, agent = divmod(int(pairs[scores.argmax()]), instance.n_agents)
+        state.commit(item, agent)
+        assignment[item] = agent
+        loads[agent] += costs[item, agent]
+    return assignment, state.value
+
+
+@compiled
+def _greedy(f: Packed, costs: Floats, budgets: Floats) -> tuple[Ints, float]:
+    n, m = costs.shape
+    memory, loads, scores, pairs = empty_memory(f), np.zeros(m), np.empty(n * m), np.empty(n * m, np.int64)
+    scale = np.ones(n * m)
+    by_gain, by_density = np.full(n, -1), np.full(n, -1)
+    gain_value = _fill(f, costs, budgets, scale, memory, loads, by_gain, pairs, scores)
+    start(f, memory)
+    for agent in range(m):
+        loads[agent] = 0.0
+        for item in range(n):
+            scale[item * m + agent] = budgets[agent] / max(costs[item, agent], 1e-100 * budgets[agent])
+    density_value = _fill(f, costs, budgets, scale, memory, loads, by_density, pairs, scores)
+    return (by_gain, gain_value) if gain_value > density_value else (by_density, density_value)
+
+
+@kernel
+def _fill(
+    f: Packed,
+    costs: Floats,
+    budgets: Floats,
+    scale: Floats,
+    memory: Floats,
+    loads: Floats,
+    assignment: Ints,
+    pairs: Ints,
+    scores: Floats,
+) -> float:
+    """Add pairs by falling gain times `scale` while any fits, and return the value added.
+
+    Scores only fall, so a stale one is a bound, and each pass renews only those above its threshold.
+    """
+    m, count, value, threshold = len(budgets), 0, 0.0, np.inf
+    for item in range(len(costs)):
+        for agent in range(m if assignment[item] < 0 else 0):
+            pairs[count], scores[count] = item * m + agent, np.inf
+            count += fits_compiled(loads[agent] + costs[item, agent], budgets[agent])
+    while count:
+        kept, highest = 0, 0.0
+        for index in range(count):
+            pair, score = pairs[index], scores[index]
+            if score >= threshold:
+                item, agent = divmod(pair, m)
+                if assignment[item] >= 0 or not fits_compiled(
+                    loads[agent] + costs[item, agent], budgets[agent]
+                ):
+                    continue
+                added = gain(f, memory, pair)
+                score = added * scale[pair]
+                if score >= threshold:
+                    commit(f, memory, pair)
+                    assignment[item] = agent
+                    loads[agent] += costs[item, agent]
+                    value += added
+                    continue
+            pairs[kept], scores[kept] = pair, score
+            kept += score > 0.0
+            highest = max(highest, score)
+        count, threshold = kept, _FALL * highest
+    return value
+
+
+def local_search(instance: Instance, assignment: Ints, rounds: int, seed: int, guide: Floats) -> Ints:
+    """The best assignment met in `rounds` of ruin and greedy repair. `guide` (n, m) in [0, 1] favours pairs."""
+    objective = instance.objective
+    if not isinstance(objective, PackedObjective):
+        return assignment
+    return _anneal(
+        objective._packed, instance._costs, instance._budgets, assignment.copy(), rounds, seed, guide.ravel()
+    )
+
+
+@compiled
+def _anneal(
+    f: Packed, costs: Floats, budgets: Floats, current: Ints, rounds: int, seed: int, guide: Floats
+) -> Ints:
+    n, m = costs.shape
+    memory, loads, scores, pairs = empty_memory(f), np.zeros(m), np.empty(n * m), np.empty(n * m, np.int64)
+    key, scales = stream_key(seed, 0), np.empty((16, n * m))
+    for variant in range(len(scales)):  # repairs differ in how much cost and guide count, and by noise
+        for pair in range(n * m):
+            share = min(max(costs[pair // m, pair % m] / budgets[pair % m], 1e-100), 1.0)
+            noise = 0.85 + 0.3 * uniform(key, variant * n * m + pair)
+            scales[variant, pair] = (
+                noise * (1.0 + (variant // 4) * 0.3 * guide[pair]) / share ** (1.0 - 0.2 * (variant % 4))
+            )
+    drawn = scales.size
+    best, trial, best_value, current_value = current.copy(), current.copy(), 0.0, 0.0
+    for turn in range(rounds + 1):
+        held = max((current >= 0).sum(), 1)
+        first, second = int(m * uniform(key, drawn)), int(m * uniform(key, drawn + 1))
+        chance = (0.5 + 3.0 * uniform(key, drawn + 2)) / held if turn else 0.0
+        forced, scale = (
+            int(n * m * uniform(key, drawn + 3)),
+            scales[int(len(scales) * uniform(key, drawn + 4))],
+        )
+        temperature = 0.08 * (1.0 - turn / (rounds + 1)) * best_value / held
+        hurdle = current_value + temperature * math.log(1.0 - uniform(key, drawn + 5))
+        drawn += 6
+
+        start(f, memory)
+        value = 0.0
+        for agent in range(m):
+            loads[agent] = 0.0
+        for item in range(n):
+            trial[item] = -1
+        if turn % 2 and fits_compiled(
+            costs[forced // m, forced % m], budgets[forced % m]
+        ):  # a pair greedy may shun
+            first = forced % m
+            value += _take(f, costs, memory, loads, trial, forced // m, first)
+        for offset in range(n):
+            item = (offset + forced) % n
+            agent = current[item]
+            if (
+                agent >= 0
+                and trial[item] < 0
+                and fits_compiled(loads[agent] + costs[item, agent], budgets[agent])
+            ):
+                drawn += 1
+                if uniform(key, drawn) >= chance * (
+                    0.5 * m + 0.5 if agent == first or agent == second else 0.2
+                ):  # noqa: SIM109
+                    value += _take(f, costs, memory, loads, trial, item, agent)
+        value += _fill(f, costs, budgets, scale, memory, loads, trial, pairs, scores)
+        if value >= hurdle:
+            current, trial, current_value = trial, current, value
+            if value > best_value:
+                best, best_value = current.copy(), value
+    return best
+
+
+@kernel
+def _take(
+    f: Packed, costs: Floats, memory: Floats, loads: Floats, assignment: Ints, item: int, agent: int
+) -> float:
+    added = gain(f, memory, item * len(loads) + agent)
+    commit(f, memory, item * len(loads) + agent)
+    assignment[item] = agent
+    loads[agent] += costs[item, agent]
+    return added

@@ -1,0 +1,329 @@
+"""A primal simplex with generalized upper bounds (Dantzig and Van Slyke, 1967) for the assignment polytope.
+
+Each item's variables sum to 1, and one of them, its key, is basic by substitution. That leaves an m x m
+working basis for the budget rows, whose inverse is updated in place.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sgap_env.arrays import Floats, Ints
+from sgap_env.fit import fits_compiled
+from sgap_env.jit import compiled, inlined, kernel
+
+OPTIMALITY = 1e-12  # relative to the largest weight
+PIVOT = 1e-11
+SLACK = 1e-12  # how far the ratio test may overshoot to find a larger pivot
+ACCEPTED_GAP = 1e-8
+ACCEPTED_VIOLATION = 1e-8
+STALL = 200  # degenerate pivots in a row before Bland's rule takes over
+
+
+class Simplex(NamedTuple):
+    """Variables 0 to m-1 are the budgets' slacks. Then come, per item, its slack and its allowed pairs."""
+
+    first: Ints  # (items + 1,): each item's slack
+    item: NDArray[np.uint32]  # (variables,)
+    agent: NDArray[np.uint32]  # (variables,): m for an item's slack, a row whose price stays 0
+    cost: Floats  # (variables,): as a share of the budget
+    weight: Floats  # (variables,)
+    x: Floats  # (variables,)
+    key: Ints  # (items,)
+    basic: Ints  # (m,): the basic variables that are not keys
+    inverse: Floats  # (m, m + 1)
+    price: Floats  # (m + 1,)
+    column: Floats  # (m + 1,): scratch
+    rate: Floats  # (items,): scratch, all zero between pivots
+    shortlist: Ints  # scratch: the items worth pricing again
+
+
+@compiled
+def allocate(n_items: int, n_agents: int, n_pairs: int) -> Simplex:
+    """Room for this many items and allowed pairs, with none added yet."""
+    size = n_agents + n_items + n_pairs
+    s = Simplex(
+        np.zeros(n_items + 1, np.int64),
+        np.zeros(size, np.uint32),
+        np.zeros(size, np.uint32),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(n_items, np.int64),
+        np.zeros(n_agents, np.int64),
+        np.zeros((n_agents, n_agents + 1)),
+        np.zeros(n_agents + 1),
+        np.zeros(n_agents + 1),
+        np.zeros(n_items),
+        np.zeros(24, np.int64),
+    )
+    s.first[0] = n_agents
+    for agent in range(n_agents):
+        s.agent[agent], s.cost[agent] = agent, 1.0
+    _restart(s, 0)
+    return s
+
+
+@kernel
+def add_item(s: Simplex, item: int, costs: Floats, budgets: Floats) -> None:
+    """Append the next item, unassigned, which keeps the basis feasible."""
+    variable = s.first[item]
+    s.item[variable], s.agent[variable], s.x[variable], s.key[item] = item, len(budgets), 1.0, variable
+    for agent in range(len(budgets)):
+        if fits_compiled(costs[agent], budgets[agent]):
+            variable += 1
+            s.item[variable], s.agent[variable] = item, agent
+            s.cost[variable] = min(costs[agent] / budgets[agent], 1.0)
+    s.first[item + 1] = variable + 1
+
+
+@compiled
+def build(costs: Floats, budgets: Floats) -> Simplex:
+    n_pairs = 0
+    for item in range(len(costs)):
+        for agent in range(len(budgets)):
+            n_pairs += fits_compiled(costs[item, agent], budgets[agent])
+    s = allocate(len(costs), len(budgets), n_pairs)
+    for item in range(len(costs)):
+        add_item(s, item, costs[item], budgets)
+    return s
+
+
+@kernel
+def solve(s: Simplex, n_items: int) -> float:
+    """Maximize from the basis at hand and return a bound that the solution meets, or -1 if it fails the checks."""
+    largest = 0.0
+    for variable in range(np.uint64(s.first[n_items])):
+        largest = max(largest, s.weight[variable])
+    for _ in range(2):
+        _optimize(s, n_items, OPTIMALITY * largest)
+        bound = _checked_bound(s, n_items)
+        if bound >= 0.0:
+            return bound
+        _restart(s, n_items)  # which also rids the inverse of its rounding errors
+    return -1.0
+
+
+@kernel
+def _restart(s: Simplex, n_items: int) -> None:
+    for variable in range(s.first[n_items]):
+        s.x[variable] = 0.0
+    for item in range(n_items):
+        s.key[item], s.x[s.first[item]] = s.first[item], 1.0
+    for row in range(len(s.basic)):
+        s.basic[row], s.x[row] = row, 1.0
+        for agent in range(len(s.basic)):
+            s.inverse[row, agent] = 1.0 if row == agent else 0.0
+
+
+@inlined
+def _profit(s: Simplex, variable: int) -> float:
+    index = np.uint64(variable)
+    return float(s.weight[index] - s.price[s.agent[index]] * s.cost[index])
+
+
+@inlined
+def _best_of(s: Simplex, item: int) -> tuple[int, float]:
+    """The item's most attractive variable and its reduced cost."""
+    best, most = s.first[item], 0.0
+    for variable in range(s.first[item] + 1, s.first[item + 1]):
+        profit = _profit(s, variable)
+        best = variable if profit > most else best
+        most = max(most, profit)
+    return best, most - _profit(s, s.key[item])
+
+
+@kernel
+def _set_prices(s: Simplex) -> None:
+    m = len(s.basic)
+    for agent in range(m):
+        s.price[agent] = 0.0
+    for row in range(m):
+        if s.basic[row] >= m:
+            weight = s.weight[s.basic[row]] - s.weight[s.key[s.item[s.basic[row]]]]
+            for agent in range(np.uint64(m)):
+                s.price[agent] += weight * s.inverse[row, agent]
+
+
+@kernel
+def _optimize(s: Simplex, n_items: int, tolerance: float) -> None:
+    """Partial pricing: scan on until a shortlist is full, then pivot on its best while any is attractive."""
+    m = len(s.basic)
+    _set_prices(s)
+    listed = cursor = stalled = 0
+    for _ in range(1000 + 20 * s.first[n_items]):
+        entering, reduced = -1, tolerance
+        if stalled > STALL:
+            entering, reduced = _first_attractive(s, n_items, tolerance)
+        else:
+            for agent in range(m):
+                if -s.price[agent] > reduced:
+                    entering, reduced = agent, -s.price[agent]
+            kept = 0
+            for index in range(listed):
+                variable, gain = _best_of(s, s.shortlist[index])
+                s.shortlist[kept] = s.shortlist[index]
+                kept += gain > tolerance
+                if gain > reduced:
+                    entering, reduced = variable, gain
+            listed = kept
+            for _ in range(n_items if entering < 0 else 0):
+                variable, gain = _best_of(s, cursor)
+                s.shortlist[listed] = cursor
+                listed += gain > tolerance
+                if gain > reduced:
+                    entering, reduced = variable, gain
+                cursor = cursor + 1 if cursor + 1 < n_items else 0
+                if listed == len(s.shortlist):
+                    break
+        if entering < 0:
+            return
+        length = _pivot(s, entering, reduced, stalled > STALL)
+        if length < 0.0:
+            return
+        stalled = stalled + 1 if length <= SLACK else 0
+
+
+@kernel
+def _first_attractive(s: Simplex, n_items: int, tolerance: float) -> tuple[int, float]:
+    for variable in range(s.first[n_items]):
+        reduced = _profit(s, variable)
+        if variable >= len(s.basic):
+            reduced -= _profit(s, s.key[s.item[variable]])
+        if reduced > tolerance:
+            return variable, reduced
+    return -1, 0.0
+
+
+@inlined
+def _blocker(s: Simplex, index: int, entering: int) -> tuple[int, float]:
+    """The `index`-th basic variable that may fall as `entering` rises, and how fast it does."""
+    m = len(s.basic)
+    if index < m:
+        return s.basic[index], s.column[index]
+    member = s.basic[index - m] if index < 2 * m else entering
+    if member < m:
+        return member, 0.0
+    return s.key[s.item[member]], s.rate[s.item[member]]
+
+
+@kernel
+def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
+    """Bring a variable into the basis and return the step's length, or -1 if nothing blocks it."""
+    m = len(s.basic)
+    key_agent, key_cost = np.uint32(m), 0.0
+    if entering >= m:
+        key = s.key[s.item[entering]]
+        key_agent, key_cost, s.rate[s.item[entering]] = s.agent[key], s.cost[key], 1.0
+    for row in range(np.uint64(m)):
+        s.column[row] = (
+            s.inverse[row, s.agent[entering]] * s.cost[entering] - s.inverse[row, key_agent] * key_cost
+        )
+        if s.basic[row] >= m:
+            s.rate[s.item[s.basic[row]]] -= s.column[row]
+
+    # Harris's ratio test: the longest safe step first, then the largest pivot within it.
+    limit = np.inf
+    for index in range(2 * m + 1):
+        variable, rate = _blocker(s, index, entering)
+        if rate > PIVOT:
+            limit = min(limit, (max(s.x[variable], 0.0) + SLACK) / rate)
+    leaving, pivot, position = -1, 0.0, -1
+    for index in range(2 * m + 1):
+        variable, rate = _blocker(s, index, entering)
+        blocks = rate > PIVOT and s.x[variable] <= limit * rate
+        if blocks and (leaving < 0 or (variable < leaving if bland else rate > pivot)):
+            leaving, pivot, position = variable, rate, index
+    length = max(s.x[leaving], 0.0) / pivot if leaving >= 0 else 0.0
+
+    for index in range(2 * m + 1):
+        variable, rate = _blocker(s, index, entering)
+        if rate != 0.0:
+            s.x[variable] -= length * rate
+            if index >= m:
+                s.rate[s.item[variable]] = 0.0
+    if leaving < 0:
+        return -1.0
+    s.x[leaving], s.x[entering] = 0.0, length
+    if position == 2 * m:  # the entering variable's own key, alone in its item: the working basis stays
+        s.key[s.item[entering]] = entering
+        return length
+    if position >= m:
+        position -= m
+        _swap_key(s, position)
+        s.column[position] = pivot
+    _replace(s, position, entering, reduced)
+    return length
+
+
+@kernel
+def _swap_key(s: Simplex, row: int) -> None:
+    """Make the basic variable of `row` its item's key, and put the old key in its place."""
+    m, item = len(s.basic), s.item[s.basic[row]]
+    for agent in range(np.uint64(m)):
+        s.inverse[row, agent] = -s.inverse[row, agent]
+    for other in range(m):
+        if other != row and s.basic[other] >= m and s.item[s.basic[other]] == item:
+            for agent in range(np.uint64(m)):
+                s.inverse[row, agent] -= s.inverse[other, agent]
+    s.basic[row], s.key[item] = s.key[item], s.basic[row]
+
+
+@kernel
+def _replace(s: Simplex, row: int, entering: int, reduced: float) -> None:
+    m, scale = len(s.basic), 1.0 / s.column[row]
+    for agent in range(np.uint64(m)):
+        s.inverse[row, agent] *= scale
+        s.price[agent] += reduced * s.inverse[row, agent]
+    for other in range(m):
+        factor = s.column[other]
+        if other != row and abs(factor) > 1e-15:
+            for agent in range(np.uint64(m)):
+                s.inverse[other, agent] -= factor * s.inverse[row, agent]
+    s.basic[row] = entering
+
+
+@kernel
+def _checked_bound(s: Simplex, n_items: int) -> float:
+    """Weak duality from the raw data, so that no error in the basis can pass."""
+    m, load = len(s.basic), s.column
+    value = bound = 0.0
+    for agent in range(m):
+        s.price[agent], load[agent] = max(s.price[agent], 0.0), 0.0
+        bound += s.price[agent]
+    for item in range(n_items):
+        most = total = 0.0
+        for variable in range(np.uint64(s.first[item] + 1), np.uint64(s.first[item + 1])):
+            most = max(most, _profit(s, variable))
+            if s.x[variable] > 0.0:
+                total += s.x[variable]
+                value += s.x[variable] * s.weight[variable]
+                load[s.agent[variable]] += s.x[variable] * s.cost[variable]
+        if not total <= 1.0 + ACCEPTED_VIOLATION:
+            return -1.0
+        bound += most
+    for agent in range(m):
+        if not load[agent] <= 1.0 + ACCEPTED_VIOLATION:
+            return -1.0
+    return bound if bound - value <= ACCEPTED_GAP * value else -1.0
+
+
+@kernel
+def set_weights(s: Simplex, weights: Floats) -> None:
+    """Take the weights of all items from a flat (items * m,) array."""
+    m = len(s.basic)
+    for item in range(len(s.key)):
+        for variable in range(np.uint64(s.first[item] + 1), np.uint64(s.first[item + 1])):
+            s.weight[variable] = weights[np.uint64(item * m + s.agent[variable])]
+
+
+@kernel
+def add_solution(s: Simplex, step: float, x: Floats) -> None:
+    """Add `step` times the solution to a flat (items * m,) array."""
+    m = len(s.basic)
+    for index in range(m + len(s.key)):
+        variable = s.basic[index] if index < m else s.key[index - m]
+        if variable >= m and s.agent[variable] < m and s.x[variable] > 0.0:
+            pair = s.item[variable] * m + s.agent[variable]
+            x[pair] = min(x[pair] + step * s.x[variable], 1.0)

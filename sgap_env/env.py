@@ -1,0 +1,101 @@
+"""SGAP-v0: one item a step."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from sgap_env import dynamics
+from sgap_env.arrays import Bools, Ints
+from sgap_env.episodes import Episodes, observation_space, parse_options, training_seed
+from sgap_env.errors import SgapError, unknown_name
+from sgap_env.instance import Instance
+from sgap_env.oracle import Oracle
+from sgap_env.render import RENDER_MODES, render
+from sgap_env.source import FamilyLike, InstanceLike, Source
+from sgap_env.tables import INVALID, REWARD
+
+
+class SgapEnv(gym.Env[Any, Any]):
+    """Action j < m gives the item on offer to agent j, and action m rejects it.
+
+    `family` is a name or a function of a seed; `instance` is an instance, a path, or a list to draw from.
+    `n_items`, `n_agents` and other keywords go to the family.
+    """
+
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 6}  # noqa: RUF012
+
+    def __init__(
+        self,
+        family: FamilyLike | None = None,
+        *,
+        instance: InstanceLike | Sequence[InstanceLike] | None = None,
+        observation: str = "dict",
+        strict: bool = False,
+        overflow: bool = False,
+        render_mode: str | None = None,
+        **family_options: Any,
+    ) -> None:
+        if render_mode not in (None, *RENDER_MODES):
+            raise unknown_name("render mode", render_mode, RENDER_MODES)
+        self._episodes = Episodes(Source(family, instance, family_options), 1, observation, overflow)
+        self._strict, self._running = strict, False
+        self.render_mode = render_mode
+        self.oracle = Oracle(self._episodes)
+        self.action_space = gym.spaces.Discrete(self._episodes.n_agents + 1)
+        self.observation_space = observation_space(observation, self._episodes.n_agents)
+
+    @property
+    def instance(self) -> Instance:
+        """The whole instance, unseen items included. For evaluators, never for policies."""
+        return self._episodes.instance(0)
+
+    @property
+    def assignment(self) -> Ints:
+        """The decisions so far, in the instance's own numbering."""
+        return self._episodes.assignment(0)
+
+    @property
+    def order(self) -> Ints:
+        """The item at each arrival position. For evaluators, never for policies."""
+        return self._episodes.tables.order[0, : self.instance.n_items].copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        seed = int(seed) if isinstance(seed, np.integer) else seed
+        super().reset(seed=seed)
+        self._running = False
+        self._episodes.begin(
+            0, training_seed(self.np_random) if seed is None else seed, *parse_options(options)
+        )
+        self._running = True
+        info = {"action_mask": self._episodes.tables.mask[0].copy(), "invalid_action": False}
+        return self._episodes.observation(0), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        episodes = self._episodes
+        t = episodes.tables
+        if not self._running:
+            raise SgapError("no episode is running; call reset()")
+        try:
+            choice = operator.index(action)
+        except TypeError:
+            raise episodes.refusal(0, action) from None
+        if not 0 <= choice <= episodes.n_agents or (self._strict and not t.mask[0, choice]):
+            raise episodes.refusal(0, choice)
+        ended = dynamics.step(t, 0, choice, episodes.overflow)
+        self._running = not ended
+        if episodes.states:
+            episodes.finish_general_step(0)
+        info = {"action_mask": t.mask[0].copy(), "invalid_action": t.counters.item(INVALID) == 1}
+        return episodes.observation(0), t.totals.item(REWARD), ended, False, info
+
+    def action_masks(self) -> Bools:
+        """(m + 1,): the actions that are valid now."""
+        return self._episodes.tables.mask[0].astype(np.bool_)
+
+    def render(self) -> Any:
+        return None if self.render_mode is None else render(self._episodes, 0, self.render_mode)

@@ -1,0 +1,201 @@
+"""K running episodes: their tables, their instances, and the objectives that need Python."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from sgap_env import dynamics, tables
+from sgap_env.arrays import Ints, integer_array
+from sgap_env.errors import SgapError, unknown_name
+from sgap_env.features import N_FEATURES
+from sgap_env.instance import Instance
+from sgap_env.objectives import State
+from sgap_env.objectives.kernels import Packed, memory_size
+from sgap_env.objectives.packed import PackedObjective
+from sgap_env.seeds import SEED_MASK, TRAINING_SEEDS
+from sgap_env.source import Source, as_instance
+from sgap_env.tables import DECIDED, GAIN, GENERAL, N_ITEMS, ROW, Tables
+
+OBSERVATION_FORMS = ("dict", "features")
+_BOUND = 1e300
+_RANDOM_ORDER = np.empty(0, np.int64)
+_NOT_PACKED = Packed(GENERAL, 0, np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0), np.empty(0))
+_INSTANCE_TABLES = ("costs", "indptr", "indices", "data", "columns")
+
+
+def observation_space(form: str, n_agents: int) -> spaces.Space[Any]:
+    if form == "features":
+        return spaces.Box(0.0, 1.0, (n_agents * N_FEATURES,), np.float32)
+    return spaces.Dict(
+        costs=spaces.Box(0.0, _BOUND, (n_agents,), np.float64),
+        gains=spaces.Box(0.0, _BOUND, (n_agents,), np.float64),
+        remaining=spaces.Box(-_BOUND, _BOUND, (n_agents,), np.float64),
+        budgets=spaces.Box(0.0, _BOUND, (n_agents,), np.float64),
+        progress=spaces.Box(0.0, 1.0, (1,), np.float64),
+        action_mask=spaces.MultiBinary(n_agents + 1),
+    )
+
+
+def training_seed(rng: np.random.Generator) -> int:
+    """The seed of an episode that was given none. It is never a user's, evaluation or tuning seed."""
+    return TRAINING_SEEDS + (int(rng.bit_generator.random_raw()) >> 2)
+
+
+def parse_options(options: Mapping[str, Any] | None) -> tuple[Instance | None, Any]:
+    """The instance and the order among the options of `reset`."""
+    for name in options or ():
+        if name not in ("instance", "order"):
+            raise unknown_name("reset option", name, ("instance", "order"))
+    instance, order = (options.get("instance"), options.get("order")) if options else (None, None)
+    return None if instance is None else as_instance(instance), order
+
+
+class Episodes:
+    def __init__(
+        self, source: Source, copies: int, observation: str, overflow: bool, pad: bool = False
+    ) -> None:
+        if observation not in OBSERVATION_FORMS:
+            raise unknown_name("observation", observation, OBSERVATION_FORMS)
+        self.source, self.overflow, self.pad = source, bool(overflow), pad
+        self.n_agents = m = source.n_agents
+        for instance in source.fixed:
+            self._check_agents(instance)
+        self.instances: dict[int, Instance] = {}
+        self.states: dict[int, State] = {}  # of the copies whose objective is GENERAL
+        self.reveals = [0] * copies
+        self._stored: dict[int, Instance] = {}  # by row
+        self.tables = Tables(
+            counters=np.zeros((copies, tables.N_COUNTERS), np.int64),
+            totals=np.zeros((copies, tables.N_TOTALS)),
+            agents=np.zeros((tables.N_PLANES, copies, m)),
+            mask=np.ones((copies, m + 1), np.int8),
+            features=np.zeros((copies, m * N_FEATURES if observation == "features" else 0), np.float32),
+            order=np.zeros((copies, 1), np.int64),
+            decisions=np.full((copies, 1), -1, np.int64),
+            memory=np.zeros((copies, 1)),
+            costs=np.zeros((1, 1)),
+            indptr=np.zeros((1, 1), np.int64),
+            indices=np.zeros((1, 1), np.int32),
+            data=np.zeros((1, 1)),
+            columns=np.zeros((1, 1)),
+        )
+
+    def begin(self, copy: int, seed: int, instance: Instance | None = None, order: Any = None) -> None:
+        """Start an episode. The seed picks the instance and the order where they are not given."""
+        seed &= SEED_MASK
+        if instance is None:
+            instance = self.source.draw(seed)
+        if len(instance._budgets) != self.n_agents:
+            self._check_agents(instance)
+        arrivals = _RANDOM_ORDER if order is None else _checked_order(order, instance.n_items)
+        objective = instance._objective
+        f = objective._packed if isinstance(objective, PackedObjective) else _NOT_PACKED
+        row = self._row_for(copy, instance)
+        stored = self._stored.get(row) is instance
+        arguments = (copy, row, stored, instance._costs, instance._budgets, f, arrivals, seed, self.overflow)
+        if not dynamics.begin(self.tables, *arguments):
+            self._widen(instance, f)
+            dynamics.begin(self.tables, *arguments)
+        self.instances[copy] = self._stored[row] = instance
+        self.reveals[copy] = 0
+        if f is _NOT_PACKED:
+            self.states[copy] = objective.start()
+            self._offer_general(copy)
+        elif self.states:
+            self.states.pop(copy, None)
+
+    def finish_general_step(self, copy: int) -> None:
+        """Do in Python what `dynamics.step` leaves out for a GENERAL objective."""
+        t = self.tables
+        position = t.counters[copy, DECIDED] - 1
+        if (agent := t.decisions[copy, position]) >= 0:
+            self.states[copy].commit(t.order[copy, position], agent)
+        self._offer_general(copy)
+
+    def refusal(self, copy: int, action: Any) -> SgapError:
+        """Why this action is refused."""
+        if not isinstance(action, int) or not 0 <= action <= self.n_agents:
+            return SgapError(
+                f"action {action!r} is outside the action space: "
+                f"use an integer from 0 to {self.n_agents - 1} to assign, or {self.n_agents} to reject"
+            )
+        position = self.tables.counters[copy, DECIDED]
+        return SgapError(
+            f"action {action} is masked: the item at position {position} does not fit that agent"
+        )
+
+    def instance(self, copy: int) -> Instance:
+        if copy not in self.instances:
+            raise SgapError("there is no episode yet; call reset() first")
+        return self.instances[copy]
+
+    def assignment(self, copy: int) -> Ints:
+        """The decisions so far, in the instance's own numbering."""
+        n_items = self.instance(copy).n_items
+        assignment = np.empty(n_items, np.int64)
+        assignment[self.tables.order[copy, :n_items]] = self.tables.decisions[copy, :n_items]
+        return assignment
+
+    def observation(self, copy: int | slice) -> Any:
+        """Fresh arrays, for one copy or a slice of them."""
+        t = self.tables
+        if t.features.shape[1]:
+            return t.features[copy].copy()
+        agents = t.agents[: tables.LOAD, copy].copy()
+        return {
+            "costs": agents[tables.COST],
+            "gains": agents[GAIN],
+            "remaining": agents[tables.REMAINING],
+            "budgets": agents[tables.BUDGET],
+            "progress": t.totals[copy, : tables.PROGRESS + 1].copy(),
+            "action_mask": t.mask[copy].copy(),
+        }
+
+    def _offer_general(self, copy: int) -> None:
+        t = self.tables
+        if (position := t.counters[copy, DECIDED]) < t.counters[copy, N_ITEMS]:
+            gains = self.states[copy].item_gains(t.order[copy, position : position + 1])[0]
+            t.agents[GAIN, copy, : len(gains)] = gains
+        dynamics.offer(t, copy, self.overflow)
+
+    def _check_agents(self, instance: Instance) -> None:
+        if instance.n_agents > self.n_agents or (instance.n_agents < self.n_agents and not self.pad):
+            raise SgapError(
+                f"this environment has {self.n_agents} agents but the instance has {instance.n_agents}; "
+                "make another environment for it"
+            )
+
+    def _row_for(self, copy: int, instance: Instance) -> int:
+        """Copies share one row until they play different instances."""
+        t = self.tables
+        if len(t.costs) == len(t.counters):
+            return copy
+        if self._stored.get(0, instance) is instance:
+            return 0
+        self.tables = t._replace(
+            **{name: getattr(t, name).repeat(len(t.counters), 0) for name in _INSTANCE_TABLES}
+        )
+        t.counters[:, ROW] = np.arange(len(t.counters))
+        return copy
+
+    def _widen(self, instance: Instance, f: Packed) -> None:
+        needed = {name: len(getattr(f, name)) for name in _INSTANCE_TABLES[1:]}
+        needed |= {"costs": instance._costs.size, "memory": memory_size(f)}
+        needed |= {"order": instance.n_items, "decisions": instance.n_items}
+        wider: dict[str, Any] = {}
+        for name, width in needed.items():
+            table: NDArray[Any] = getattr(self.tables, name)
+            if width > table.shape[1]:
+                extra = max(width - table.shape[1], table.shape[1] // 8)
+                wider[name] = np.pad(table, ((0, 0), (0, extra)), constant_values=-1)
+        self.tables = self.tables._replace(**wider)
+
+
+def _checked_order(order: Any, n_items: int) -> Ints:
+    arrivals = integer_array("order", order)
+    if arrivals.shape != (n_items,) or (np.sort(arrivals) != np.arange(n_items)).any():
+        raise SgapError(f"order must list each of the items 0 to {n_items - 1} once")
+    return arrivals

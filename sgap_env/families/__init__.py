@@ -1,0 +1,48 @@
+"""Named recipes for random instances."""
+
+from typing import Any
+
+from sgap_env.arrays import whole_number
+from sgap_env.errors import unknown_name
+from sgap_env.families import diminishing, linear, stress, topics, typed
+from sgap_env.families.base import Family
+from sgap_env.instance import Instance
+from sgap_env.seeds import SEED_MASK
+
+DEFAULT_FAMILY = "coverage"
+FAMILIES: dict[str, Family] = {
+    "coverage": topics.COVERAGE_FAMILY,
+    "gap": linear.GAP,
+    "matching": topics.MATCHING,
+    "knapsack": topics.KNAPSACK,
+    "adwords": linear.ADWORDS,
+    "welfare": diminishing.WELFARE,
+    "facility": diminishing.FACILITY,
+    "sensors": diminishing.SENSORS,
+    "secretary": linear.SECRETARY,
+    "typed": typed.TYPED,
+    "ladder": stress.LADDER,
+    "whale": stress.WHALE,
+    "ties": stress.TIES,
+    "triangular": stress.TRIANGULAR,
+    "decoys": stress.DECOYS,
+    "duplicates": stress.DUPLICATES,
+}
+ORDINARY_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.optimum is None)
+STRESS_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.optimum is not None)
+
+
+def get_family(name: str) -> Family:
+    if not isinstance(name, str) or name not in FAMILIES:
+        raise unknown_name("family", name, FAMILIES)
+    return FAMILIES[name]
+
+
+def generate(
+    family: str, seed: int, n_items: int | None = None, n_agents: int | None = None, **options: Any
+) -> Instance:
+    """The family's instance for this seed. Sizes and options default to the family's own."""
+    chosen = get_family(family)
+    return chosen.recipe(
+        whole_number("seed", seed) & SEED_MASK, **chosen.settings(n_items, n_agents, **options)
+    )

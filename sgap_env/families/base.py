@@ -1,0 +1,93 @@
+"""What a family is, and the random draws that its recipe may use."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sgap_env.arrays import Floats, Ints, check_size, real_number, whole_number
+from sgap_env.errors import unknown_name
+from sgap_env.instance import Instance
+from sgap_env.seeds import INSTANCE_STREAM, stream_key, uniforms
+
+
+class Option(NamedTuple):
+    """A recipe's setting. It is a whole number if `least` is an int."""
+
+    default: float | None
+    least: float
+    most: float
+
+    def checked(self, name: str, value: Any) -> float | None:
+        if value is None and self.default is None:
+            return None
+        number = real_number(name, value, self.least, self.most)
+        return whole_number(name, value) if isinstance(self.least, int) else number
+
+
+def tightness(default: float | None) -> Option:
+    """The share of the items that all budgets together hold, at the expected cost."""
+    return Option(default, 1e-6, 1e6)
+
+
+@dataclass(frozen=True)
+class Family:
+    """`recipe(seed, n_items, n_agents, **options)` draws an instance.
+
+    Budgets may depend on the options but not on the items drawn, or they would give away unseen items.
+    """
+
+    summary: str
+    recipe: Callable[..., Instance]
+    n_items: int
+    n_agents: int
+    options: Mapping[str, Option] = field(default_factory=dict)
+    entries_per_pair: Callable[[dict[str, Any]], int] = lambda settings: 1
+    optimum: Callable[[Instance], float] | None = None  # stress families know theirs
+
+    def settings(
+        self, n_items: int | None = None, n_agents: int | None = None, **options: Any
+    ) -> dict[str, Any]:
+        """All arguments of the recipe but the seed, checked and with the defaults filled in."""
+        for name in options:
+            if name not in self.options:
+                raise unknown_name("family option", name, self.options)
+        n = whole_number("n_items", self.n_items if n_items is None else n_items, 1)
+        m = whole_number("n_agents", self.n_agents if n_agents is None else n_agents, 1)
+        settings: dict[str, Any] = {"n_items": n, "n_agents": m}
+        for name, option in self.options.items():
+            settings[name] = option.checked(name, options.get(name, option.default))
+        check_size(n, m, n * m * self.entries_per_pair(settings))
+        return settings
+
+
+class Draws:
+    """Random arrays for one recipe.
+
+    Recipes keep to +, -, *, / and sqrt, which give the same bits on every platform.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self._seed, self._count = int(stream_key(seed, INSTANCE_STREAM)) >> 1, 0
+
+    def uniform(self, low: float, high: float, *shape: int) -> Floats:
+        self._count += 1
+        return low + (high - low) * uniforms(self._seed, self._count, math.prod(shape)).reshape(shape)
+
+    def integers(self, low: int, high: int, *shape: int) -> Ints:
+        """From low to high, both included."""
+        return low + self.uniform(0, high - low + 1, *shape).astype(np.int64)
+
+    def permutation(self, count: int) -> Ints:
+        return np.argsort(self.uniform(0, 1, count), kind="stable")
+
+    def budgets(self, n_items: int, n_agents: int, share: float, mean_cost: float = 1.0) -> Floats:
+        """Budgets within 25% of an equal part of `share` of the expected total cost."""
+        return self.uniform(0.75, 1.25, n_agents) * (share * n_items * mean_cost / n_agents)
+
+
+def capacity(n_items: int, n_agents: int, share: float | None) -> float:
+    """How many unit-cost items an agent takes: one unless a tightness is given."""
+    return 1.0 if share is None else float(max(1, round(share * n_items / n_agents)))

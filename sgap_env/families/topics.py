@@ -1,0 +1,122 @@
+"""Families whose items cover topics: coverage, knapsack and matching."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sgap_env.arrays import Floats, Ints
+from sgap_env.families.base import Draws, Family, Option, capacity, tightness
+from sgap_env.instance import Instance
+from sgap_env.jit import compiled
+from sgap_env.objectives import Coverage
+from sgap_env.objectives.kernels import COVERAGE, Packed
+from sgap_env.seeds import INSTANCE_STREAM, stream_key, uniform
+
+MOST_TOPICS = 5  # of one item
+
+
+@compiled
+def _draw(
+    seed: int, n: int, m: int, n_topics: int, share: float, shared: float, by_size: float
+) -> tuple[Floats, Floats, Ints, NDArray[np.int32], Floats, Floats]:
+    """Element agent * n_topics + t is the agent's own copy of topic t; the last copy is shared."""
+    key = stream_key(seed, INSTANCE_STREAM)
+    budgets, weights, costs = np.empty(m), np.empty((m + 1) * n_topics), np.empty((n, m))
+    for agent in range(m):
+        budgets[agent] = (0.75 + 0.5 * uniform(key, agent)) * share * n / m
+    for element in range(len(weights)):
+        weights[element] = uniform(key, m + element) ** 2 * (shared if element >= m * n_topics else 1.0)
+    drawn = m + len(weights)
+
+    topics, counts = np.empty((n, MOST_TOPICS), np.int32), np.zeros(n, np.int64)
+    for item in range(n):
+        tries = 1 + int(MOST_TOPICS * uniform(key, drawn))
+        # One topic from each of `tries` equal slices of [0, 1), squared so that low numbers are popular.
+        last = -1
+        for part in range(tries):
+            topic = min(int(n_topics * ((part + uniform(key, drawn + 2 + part)) / tries) ** 2), n_topics - 1)
+            topics[item, counts[item]] = topic
+            counts[item] += topic != last
+            last = topic
+        size = (1.0 - by_size) * (0.25 + 1.5 * uniform(key, drawn + 1)) + by_size * tries / 3.0
+        drawn += 2 + MOST_TOPICS
+        for agent in range(m):
+            costs[item, agent] = size * (0.5 + uniform(key, drawn + agent))
+        drawn += m
+
+    n_entries = 2 * m * counts.sum()
+    indptr, indices = np.empty(n * m + 1, np.int64), np.empty(n_entries, np.int32)
+    indptr[0] = end = 0
+    for item in range(n):
+        count = counts[item]
+        for agent in range(m):
+            indptr[item * m + agent + 1] = end + (agent + 1) * 2 * count
+        for part in range(count):
+            for agent in range(m):
+                entry = np.uint64(end + agent * 2 * count + part)
+                indices[entry] = agent * n_topics + topics[item, part]
+                indices[entry + np.uint64(count)] = m * n_topics + topics[item, part]
+        end += 2 * m * count
+    return costs, budgets, indptr, indices, np.ones(n_entries), weights
+
+
+def _topic_instance(
+    seed: int,
+    n_items: int,
+    n_agents: int,
+    tightness: float,
+    topics: float,
+    shared: float,
+    by_size: float = 0.0,
+) -> Instance:
+    n_topics = max(1, round(topics * n_items))
+    costs, budgets, *rows = _draw(seed, n_items, n_agents, n_topics, tightness, shared, by_size)
+    return Instance._trusted(costs, budgets, Coverage._trusted(Packed(COVERAGE, n_agents, *rows), n_items))  # type: ignore[arg-type]
+
+
+def _knapsack(
+    seed: int, n_items: int, n_agents: int, tightness: float, topics: float, correlation: float
+) -> Instance:
+    return _topic_instance(seed, n_items, n_agents, tightness, topics, 1.0, correlation)
+
+
+def _matching(
+    seed: int, n_items: int, n_agents: int, tightness: float | None, topics: float, density: float
+) -> Instance:
+    objective = _topic_instance(seed, n_items, n_agents, 1.0, topics, 1.0).objective
+    costs = np.where(Draws(seed).uniform(0, 1, n_items, n_agents) < density, 1.0, np.inf)
+    return Instance._trusted(costs, np.full(n_agents, capacity(n_items, n_agents, tightness)), objective)
+
+
+def _topics(default: float) -> Option:
+    """Topics per item."""
+    return Option(default, 1e-6, 10.0)
+
+
+def _entries(_: object) -> int:
+    return 6  # on average
+
+
+COVERAGE_FAMILY = Family(
+    "Channels buy stories to reach audiences that they partly share.",
+    _topic_instance,
+    100,
+    5,
+    {"tightness": tightness(0.2), "topics": _topics(0.6), "shared": Option(1.0, 0.0, 1e6)},
+    _entries,
+)
+KNAPSACK = Family(
+    "One buyer picks data sets that overlap; larger ones cost more.",
+    _knapsack,
+    100,
+    1,
+    {"tightness": tightness(0.12), "topics": _topics(0.6), "correlation": Option(0.5, 0.0, 1.0)},
+    _entries,
+)
+MATCHING = Family(
+    "Applicants fill one post each, and their skills overlap.",
+    _matching,
+    60,
+    10,
+    {"tightness": tightness(None), "topics": _topics(0.6), "density": Option(0.4, 0.0, 1.0)},
+    _entries,
+)

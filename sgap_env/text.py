@@ -1,0 +1,6 @@
+"""Users' names as harmless text."""
+
+
+def printable(text: object) -> str:
+    """`text` on one line, with control characters spelt out so that a terminal does not obey them."""
+    return "".join(c if c.isprintable() or c == "\u00a0" else repr(c)[1:-1] for c in str(text))

@@ -1,0 +1,171 @@
+"""Many copies of SGAP-v0 in one compiled step, behind `gym.make_vec`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from sgap_env import dynamics
+from sgap_env.arrays import Bools, Ints, integer_array, whole_number
+from sgap_env.batch_oracle import BatchOracle
+from sgap_env.episodes import Episodes, observation_space, parse_options, training_seed
+from sgap_env.errors import SgapError, unknown_name
+from sgap_env.instance import Instance
+from sgap_env.render import RENDER_MODES, render
+from sgap_env.source import FamilyLike, InstanceLike, Source
+from sgap_env.tables import INVALID, REWARD
+
+_ALL = slice(None)
+
+
+class SgapVectorEnv(VectorEnv[Any, Any, Any]):
+    """Takes the arguments of `SgapEnv`, and plays the trajectories that `SyncVectorEnv` would.
+
+    With `pad_agents`, an instance with too few agents gets masked ones after its own.
+    """
+
+    metadata = {
+        "render_modes": list(RENDER_MODES),
+        "render_fps": 6,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        family: FamilyLike | None = None,
+        *,
+        instance: InstanceLike | Sequence[InstanceLike] | None = None,
+        observation: str = "dict",
+        strict: bool = False,
+        overflow: bool = False,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        pad_agents: bool = False,
+        **family_options: Any,
+    ) -> None:
+        if render_mode not in (None, *RENDER_MODES):
+            raise unknown_name("render mode", render_mode, RENDER_MODES)
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown_name(
+                "autoreset mode", autoreset_mode, [mode.value for mode in AutoresetMode]
+            ) from None
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.num_envs, self.render_mode = whole_number("num_envs", num_envs, 1), render_mode
+        source = Source(family, instance, family_options)
+        self._episodes = Episodes(source, self.num_envs, observation, overflow, pad_agents)
+        self._strict = bool(strict)
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._ended: list[int] = []  # the copies that wait for a reset
+        self.oracle = BatchOracle(self._episodes, range(self.num_envs))
+        self.single_action_space = gym.spaces.Discrete(source.n_agents + 1)
+        self.single_observation_space = observation_space(observation, source.n_agents)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def instance(self, copy: int) -> Instance:
+        """A copy's whole instance, unseen items included. For evaluators, never for policies."""
+        return self._episodes.instance(copy)
+
+    def assignment(self, copy: int) -> Ints:
+        return self._episodes.assignment(copy)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        options = dict(options or {})
+        chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+            raise SgapError(f"reset_mask must be {self.num_envs} booleans")
+        instance, order = parse_options(options)
+        seeds = self._seeds(seed)
+        for copy in np.flatnonzero(chosen).tolist():
+            given = seeds[copy]
+            if given is not None or copy not in self._rngs:
+                self._rngs[copy] = np_random(given)[0]
+            self._episodes.begin(
+                copy, training_seed(self._rngs[copy]) if given is None else given, instance, order
+            )
+        self._ended = [copy for copy in self._ended if not chosen[copy]]
+        return self._episodes.observation(_ALL), self._info(chosen)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        episodes = self._episodes
+        choices = integer_array("actions", actions)
+        if choices.shape != (self.num_envs,):
+            raise SgapError(f"actions must have the shape ({self.num_envs},); got {choices.shape}")
+        if len(episodes.instances) < self.num_envs or (
+            self._ended and self.autoreset_mode is AutoresetMode.DISABLED
+        ):
+            raise SgapError("some copies have no episode running; call reset()")
+        terminated = np.empty(self.num_envs, np.bool_)
+        refused = dynamics.step_all(episodes.tables, choices, episodes.overflow, self._strict, terminated)
+        if refused >= 0:
+            raise SgapError(f"copy {refused}: {episodes.refusal(refused, int(choices[refused]))}")
+        for copy in episodes.states:
+            if copy not in self._ended:
+                episodes.finish_general_step(copy)
+
+        self._restart_ended()
+        self._ended = terminated.nonzero()[0].tolist()
+        rewards = episodes.tables.totals[:, REWARD].copy()
+        final = {}
+        if self._ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = self._final(terminated)
+            self._restart_ended()
+        info = self._info(None) | final
+        return episodes.observation(_ALL), rewards, terminated, np.zeros(self.num_envs, np.bool_), info
+
+    def action_masks(self) -> Bools:
+        """(K, m + 1)"""
+        return self._episodes.tables.mask.astype(np.bool_)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        return tuple(render(self._episodes, copy, self.render_mode) for copy in range(self.num_envs))
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, Sequence | np.ndarray):
+            return [whole_number("seed", seed) + copy for copy in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise SgapError(f"there are {self.num_envs} copies but {len(seed)} seeds")
+        return [None if each is None else whole_number("seed", each) for each in seed]
+
+    def _restart_ended(self) -> None:
+        for copy in self._ended:
+            self._episodes.begin(copy, training_seed(self._rngs[copy]))
+        self._ended = []
+
+    def _info(self, present: Bools | None) -> dict[str, Any]:
+        t = self._episodes.tables
+        mask, invalid = t.mask.copy(), t.counters[:, INVALID] == 1
+        if present is None:
+            present = np.ones(self.num_envs, np.bool_)
+        else:
+            mask[~present], invalid[~present] = 0, False
+        return {
+            "action_mask": mask,
+            "_action_mask": present.copy(),
+            "invalid_action": invalid,
+            "_invalid_action": present.copy(),
+        }
+
+    def _final(self, terminated: Bools) -> dict[str, Any]:
+        last = np.full(self.num_envs, None, dtype=object)
+        for copy in self._ended:
+            last[copy] = self._episodes.observation(copy)
+        return {
+            "final_obs": last,
+            "_final_obs": terminated.copy(),
+            "final_info": self._info(terminated),
+            "_final_info": terminated.copy(),
+        }
