@@ -8,20 +8,18 @@ import dataclasses
 import json
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import cma
 import numpy as np
 
-from sgap_baselines.episode import run_batch
-from sgap_baselines.policies.base import BatchPolicy
+from sgap_baselines.fixed_episodes import FixedEpisodes
 from sgap_baselines.policies.prices import PricePolicy
 from sgap_baselines.policies.registry import BASELINES, OVERALL, TUNED_FILE
-from sgap_baselines.solvers.search import offline_greedy
-from sgap_env import Instance, generate
+from sgap_env import generate
 from sgap_env.arrays import Floats
 from sgap_env.families import FAMILIES, ORDINARY_FAMILIES
 from sgap_env.seeds import TUNING_SEEDS
-from sgap_env.vector_env import SgapVectorEnv
 
 TUNED = ("msvv", "threshold", "dual-descent", "resolve")
 POPULATION = 12
@@ -29,34 +27,23 @@ NOISY = {"secretary": 8, "typed": 3, "knapsack": 2}  # cheap and noisy families 
 Parameters = dict[str, float]
 
 
-class Sample:
-    """Instances of one family and size, on which all candidates meet the same orders."""
-
-    def __init__(self, family: str, first_seed: int, count: int, **options: float) -> None:
-        self.seeds = range(TUNING_SEEDS + first_seed, TUNING_SEEDS + first_seed + count)
-        instances: dict[int, Instance] = {seed: generate(family, seed, **options) for seed in self.seeds}  # type: ignore[arg-type]
-        self.scales = np.array([max(offline_greedy(instance)[1], 1e-12) for instance in instances.values()])
-        n_agents = instances[self.seeds[0]].n_agents
-        self.envs = SgapVectorEnv(count, lambda seed, **_: instances[seed], n_agents=n_agents)
-
-    def score(self, name: str, parameters: Parameters) -> float:
-        policy = BASELINES[name](**parameters)
-        assert isinstance(policy, BatchPolicy)
-        return float((run_batch(self.envs, policy, self.seeds) / self.scales).mean())
+def sample(family: str, first_seed: int, count: int, **options: Any) -> FixedEpisodes:
+    seeds = range(TUNING_SEEDS + first_seed, TUNING_SEEDS + first_seed + count)
+    return FixedEpisodes([generate(family, seed, **options) for seed in seeds], seeds)
 
 
-def samples(family: str, turn: int, episodes: int) -> list[Sample]:
+def samples(family: str, turn: int, episodes: int) -> list[FixedEpisodes]:
     """Fresh seeds each turn. The overall setting also meets other sizes and budgets."""
     first_seed = turn * 100_000
     if family != OVERALL:
-        return [Sample(family, first_seed, episodes * NOISY.get(family, 1))]
+        return [sample(family, first_seed, episodes * NOISY.get(family, 1))]
     rng, chosen = np.random.default_rng(turn), []
     for name in ORDINARY_FAMILIES:
         known = FAMILIES[name]
         options = {"n_items": round(known.n_items * 2 ** rng.uniform(-1, 1.5))}
         if (usual := known.options["tightness"].default) is not None:
             options["tightness"] = usual * 2 ** rng.uniform(-1, 2 if usual < 1 else 0.5)
-        chosen.append(Sample(name, first_seed, episodes // 8 * NOISY.get(name, 1), **options))
+        chosen.append(sample(name, first_seed, episodes // 8 * NOISY.get(name, 1), **options))
     return chosen
 
 
@@ -88,8 +75,9 @@ def encode(name: str) -> list[float]:
 
 
 def tune(name: str, family: str, generations: int, episodes: int) -> Parameters:
-    def score(batch: list[Sample], point: Sequence[float] | Floats) -> float:
-        return float(np.mean([sample.score(name, decode(name, point)) for sample in batch]))
+    def score(batch: list[FixedEpisodes], point: Sequence[float] | Floats) -> float:
+        policy = BASELINES[name](**decode(name, point))
+        return float(np.mean([episodes.score(policy) for episodes in batch]))
 
     start = encode(name)
     finalists: list[Sequence[float] | Floats] = [start]

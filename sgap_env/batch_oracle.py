@@ -10,8 +10,8 @@ from sgap_env.arrays import Floats, Ints, integer_array
 from sgap_env.episodes import Episodes
 from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.jit import compiled, inlined, kernel
-from sgap_env.objectives.kernels import COVERAGE, LINEAR, LOG, Packed, commit, gain, memory_size
-from sgap_env.tables import DECIDED, GENERAL, KIND, N_AGENTS, N_ITEMS, QUERIES, ROW, Tables, objective_of
+from sgap_env.objectives.kernels import COVERAGE, LINEAR, LOG, Packed, chance, commit, gain, memory_size
+from sgap_env.tables import DECIDED, GENERAL, KIND, N_AGENTS, N_ITEMS, QUERIES, ROW, Tables, first_pair, objective_of
 
 if TYPE_CHECKING:
     from sgap_env.oracle import Oracle
@@ -152,7 +152,7 @@ def _costs(t: Tables, first: int, positions: Ints) -> Floats:
         for slot, position in enumerate(positions[index]):
             for agent in range(m if position >= 0 else 0):
                 costs[index, slot, agent] = t.costs[
-                    t.counters[copy, ROW], t.order[copy, position] * m + agent
+                    t.counters[copy, ROW], first_pair(t, copy, position) + agent
                 ]
     return costs
 
@@ -173,7 +173,7 @@ def _copy_gains(t: Tables, copy: int, positions: Ints, gains: Floats) -> None:
             t.counters[copy, QUERIES] += f.n_agents
             for agent in range(f.n_agents if f.kind != GENERAL else 0):
                 if agent != t.decisions[copy, position]:
-                    gains[slot, agent] = gain(f, t.memory[copy], t.order[copy, position] * f.n_agents + agent)
+                    gains[slot, agent] = gain(f, t.memory[copy], first_pair(t, copy, position) + agent)
 
 
 @compiled
@@ -199,10 +199,11 @@ def _weighted_pairs(
     count, m = 0, t.counters[copy, N_AGENTS]
     for slot, position in enumerate(positions):
         if 0 <= position < t.counters[copy, DECIDED]:
-            first, holder = t.order[copy, position] * m, t.decisions[copy, position]
-            for agent in range(m):
-                pairs[count], shares[count] = first + agent, weights[slot, agent]
-                count += (weights[slot, agent] != 0.0) & (agent != holder)
+            first, holder = first_pair(t, copy, position), t.decisions[copy, position]
+            for agent in range(np.uint64(m)):
+                weight = weights[np.uint64(slot), agent]
+                pairs[np.uint64(count)], shares[np.uint64(count)] = first + np.int64(agent), weight
+                count += (weight != 0.0) & (np.int64(agent) != holder)
     return count
 
 
@@ -210,20 +211,20 @@ def _weighted_pairs(
 def _add_demand(f: Packed, pairs: Ints, shares: Floats, demand: Floats) -> None:
     for index, pair in enumerate(pairs):
         for entry in range(np.uint64(f.indptr[pair]), np.uint64(f.indptr[pair + 1])):
-            demand[np.uint32(f.indices[entry])] += shares[index] * f.data[entry]
+            demand[np.uint32(f.indices[entry])] += shares[index] * chance(f, entry)
 
 
 @kernel
 def _overlap(t: Tables, copy: int, pairs: Ints, shares: Floats, scratch: Floats, overlap: Floats) -> None:
-    f, memory, item = objective_of(t, copy), t.memory[copy], t.order[copy, t.counters[copy, DECIDED]]
+    f, memory, first = objective_of(t, copy), t.memory[copy], first_pair(t, copy, t.counters[copy, DECIDED])
     if f.kind == COVERAGE:  # one pass serves all agents
         for element in range(len(f.columns)):
             scratch[element] = 0.0
         _add_demand(f, pairs, shares, scratch)
         for agent in range(f.n_agents):
-            pair = item * f.n_agents + agent
+            pair = first + agent
             for entry in range(f.indptr[pair], f.indptr[pair + 1]):
-                overlap[agent] += f.data[entry] * memory[f.indices[entry]] * scratch[f.indices[entry]]
+                overlap[agent] += chance(f, entry) * memory[f.indices[entry]] * scratch[f.indices[entry]]
         return
     for index, pair in enumerate(pairs):
         before = shares[index] * gain(f, memory, pair)
@@ -233,7 +234,7 @@ def _overlap(t: Tables, copy: int, pairs: Ints, shares: Floats, scratch: Floats,
     for agent in range(f.n_agents):
         for cell in range(memory_size(f)):
             scratch[cell] = memory[cell]
-        commit(f, scratch, item * f.n_agents + agent)
+        commit(f, scratch, first + agent)
         after = 0.0
         for index, pair in enumerate(pairs):
             if f.kind > LOG or pair % f.n_agents == agent:

@@ -11,6 +11,7 @@ from sgap_env.objectives.kernels import Packed, commit, gain, memory_size, start
 from sgap_env.seeds import shuffle_into
 from sgap_env.tables import (
     BUDGET,
+    BY_ARRIVAL,
     COST,
     DECIDED,
     GAIN,
@@ -27,7 +28,9 @@ from sgap_env.tables import (
     REWARD,
     ROW,
     VALUE,
+    ZERO_ONE,
     Tables,
+    first_pair,
     objective_of,
 )
 
@@ -59,21 +62,18 @@ def begin(
         or n * m > t.costs.shape[1]
         or len(f.indptr) > t.indptr.shape[1]
         or len(f.indices) > t.indices.shape[1]
-        or len(f.data) > t.data.shape[1]
+        or (len(f.data) > t.data.shape[1] and not f.zero_one)
         or len(f.columns) > t.columns.shape[1]
     ):
         return False
-    if not stored:
-        for item in range(n):
-            for agent in range(m):
-                t.costs[row, item * m + agent] = costs[item, agent]
-        _fill(t.indptr[row], f.indptr)
-        _fill(t.indices[row], f.indices)
-        _fill(t.data[row], f.data)
-        _fill(t.columns[row], f.columns)
+    if len(order):
+        _fill(t.order[copy], order)
+    else:
+        shuffle_into(t.order[copy, :n], seed)
     counters = t.counters[copy]
     counters[N_ITEMS], counters[N_AGENTS], counters[KIND], counters[N_COLUMNS] = n, m, f.kind, len(f.columns)
     counters[ROW], counters[DECIDED], counters[INVALID], counters[QUERIES] = row, 0, 0, 0
+    counters[ZERO_ONE], counters[BY_ARRIVAL] = f.zero_one, len(t.costs) > 1
     for column in range(t.totals.shape[1]):
         t.totals[copy, column] = 0.0
     for agent in range(t.agents.shape[2]):
@@ -81,14 +81,37 @@ def begin(
         t.agents[LOAD, copy, agent] = 0.0 if agent < m else 1.0
     for position in range(t.decisions.shape[1]):
         t.decisions[copy, position] = -1
-    if len(order):
-        _fill(t.order[copy], order)
-    else:
-        shuffle_into(t.order[copy, :n], seed)
+    if not stored:
+        _store(t, copy, costs, f)
     start(f, t.memory[copy])
     if f.kind != GENERAL:
         offer(t, copy, overflow)
     return True
+
+
+@kernel
+def _store(t: Tables, copy: int, costs: Floats, f: Packed) -> None:
+    """Copy an instance into its row. Many rows outgrow the cache, and then are read far faster in sequence."""
+    row, m, end = t.counters[copy, ROW], np.uint64(costs.shape[1]), np.uint64(0)
+    own_costs, indptr, indices, data = t.costs[row], t.indptr[row], t.indices[row], t.data[row]
+    _fill(t.columns[row], f.columns)
+    indptr[0] = 0
+    for place in range(np.uint64(len(costs))):
+        item = np.uint64(t.order[copy, place] if t.counters[copy, BY_ARRIVAL] else np.int64(place))
+        for agent in range(m):
+            own_costs[place * m + agent] = costs[item, agent]
+        if len(f.indptr):
+            first, stop = np.uint64(f.indptr[item * m]), np.uint64(f.indptr[item * m + m])
+            for agent in range(np.uint64(1), m + np.uint64(1)):
+                indptr[place * m + agent] = np.uint64(f.indptr[item * m + agent]) - first + end
+            for entry in range(stop - first):
+                indices[end + entry] = f.indices[first + entry]
+        else:
+            first, stop = item * m, item * m + m
+        if len(f.data) and not f.zero_one:
+            for entry in range(stop - first):
+                data[end + entry] = f.data[first + entry]
+        end += stop - first
 
 
 @inlined
@@ -96,7 +119,7 @@ def offer(t: Tables, copy: int, overflow: bool) -> None:
     """Show the next item, or none after the last. For a GENERAL objective the gains are already there."""
     f, position = objective_of(t, copy), t.counters[copy, DECIDED]
     costs, n_items = t.costs[t.counters[copy, ROW]], t.counters[copy, N_ITEMS]
-    first = t.order[copy, position] * f.n_agents if position < n_items else -1
+    first = first_pair(t, copy, position) if position < n_items else -1
     for agent in range(t.agents.shape[2]):
         budget, load = t.agents[BUDGET, copy, agent], t.agents[LOAD, copy, agent]
         cost = costs[first + agent] if first >= 0 and agent < f.n_agents else np.inf
@@ -131,7 +154,7 @@ def step(t: Tables, copy: int, action: int, overflow: bool) -> bool:
         t.totals[copy, VALUE] += t.agents[GAIN, copy, action]
         if compiled_objective:
             f = objective_of(t, copy)
-            commit(f, t.memory[copy], t.order[copy, position] * f.n_agents + action)
+            commit(f, t.memory[copy], first_pair(t, copy, position) + action)
     t.counters[copy, DECIDED] = position + 1
     if compiled_objective:
         offer(t, copy, overflow)

@@ -66,7 +66,7 @@ class Episodes:
         self.instances: dict[int, Instance] = {}
         self.states: dict[int, State] = {}  # of the copies whose objective is GENERAL
         self.reveals = [0] * copies
-        self._stored: dict[int, Instance] = {}  # by row
+        self._shared: Instance | None = None  # what the row holds while there is only one
         self.tables = Tables(
             counters=np.zeros((copies, tables.N_COUNTERS), np.int64),
             totals=np.zeros((copies, tables.N_TOTALS)),
@@ -94,12 +94,12 @@ class Episodes:
         objective = instance._objective
         f = objective._packed if isinstance(objective, PackedObjective) else _NOT_PACKED
         row = self._row_for(copy, instance)
-        stored = self._stored.get(row) is instance
+        stored = self._shared is instance and len(self.tables.costs) == 1
         arguments = (copy, row, stored, instance._costs, instance._budgets, f, arrivals, seed, self.overflow)
         if not dynamics.begin(self.tables, *arguments):
             self._widen(instance, f)
             dynamics.begin(self.tables, *arguments)
-        self.instances[copy] = self._stored[row] = instance
+        self.instances[copy] = self._shared = instance
         self.reveals[copy] = 0
         if f is _NOT_PACKED:
             self.states[copy] = objective.start()
@@ -173,7 +173,7 @@ class Episodes:
         t = self.tables
         if len(t.costs) == len(t.counters):
             return copy
-        if self._stored.get(0, instance) is instance:
+        if self._shared is None or self._shared is instance:
             return 0
         self.tables = t._replace(
             **{name: getattr(t, name).repeat(len(t.counters), 0) for name in _INSTANCE_TABLES}
@@ -183,6 +183,7 @@ class Episodes:
 
     def _widen(self, instance: Instance, f: Packed) -> None:
         needed = {name: len(getattr(f, name)) for name in _INSTANCE_TABLES[1:]}
+        needed["data"] *= not f.zero_one
         needed |= {"costs": instance._costs.size, "memory": memory_size(f)}
         needed |= {"order": instance.n_items, "decisions": instance.n_items}
         wider: dict[str, Any] = {}

@@ -9,9 +9,9 @@ from sgap_env.arrays import Floats, Ints
 from sgap_env.jit import inlined
 from sgap_env.objectives.kernels import LINEAR, Packed
 
-# Columns of Tables.counters. ROW is the row that holds the copy's instance.
-N_ITEMS, N_AGENTS, KIND, N_COLUMNS, ROW, DECIDED, INVALID, QUERIES = range(8)
-N_COUNTERS = 8
+# Columns of Tables.counters. ROW holds the copy's instance, BY_ARRIVAL says if sorted by arrival.
+N_ITEMS, N_AGENTS, KIND, N_COLUMNS, ZERO_ONE, ROW, BY_ARRIVAL, DECIDED, INVALID, QUERIES = range(10)
+N_COUNTERS = 10
 # Planes of Tables.agents. The first four are the observation.
 COST, GAIN, REMAINING, BUDGET, LOAD = range(5)
 N_PLANES = 5
@@ -41,14 +41,15 @@ class Tables(NamedTuple):
 
 
 @inlined
+def first_pair(t: Tables, copy: int, position: int) -> int:
+    """Where the pairs of the item at an arrival position start in the copy's row."""
+    place = position if t.counters[copy, BY_ARRIVAL] else t.order[copy, position]
+    return int(place * t.counters[copy, N_AGENTS])
+
+
+@inlined
 def objective_of(t: Tables, copy: int) -> Packed:
     row = t.counters[copy, ROW]
     columns = t.columns[row, : t.counters[copy, N_COLUMNS]]
-    return Packed(
-        t.counters[copy, KIND],
-        t.counters[copy, N_AGENTS],
-        t.indptr[row],
-        t.indices[row],
-        t.data[row],
-        columns,
-    )
+    kind, n_agents, zero_one = t.counters[copy, KIND], t.counters[copy, N_AGENTS], t.counters[copy, ZERO_ONE] == 1
+    return Packed(kind, n_agents, t.indptr[row], t.indices[row], t.data[row], columns, zero_one)

@@ -1,7 +1,7 @@
 """Playing episodes."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,10 @@ import gymnasium as gym
 import numpy as np
 
 from sgap_baselines.policies.adapters import as_policy
-from sgap_baselines.policies.base import BatchPolicy
 from sgap_env.arrays import Floats, Ints
 from sgap_env import SgapError
 from sgap_env.env import SgapEnv
 from sgap_env.seeds import derive_seed
-from sgap_env.vector_env import SgapVectorEnv
 
 
 @dataclass(frozen=True)
@@ -79,16 +77,3 @@ def run_episode(
         player.certified,
         seconds,
     )
-
-
-def run_batch(
-    envs: SgapVectorEnv, policy: BatchPolicy, seeds: Sequence[int], options: dict[str, Any] | None = None
-) -> Floats:
-    """The values of one episode per copy, all of one length. For tuning and search, where speed counts most."""
-    observation, _ = envs.reset(seed=seeds, options=options)
-    policy.start(envs.oracle, policy_rng(seeds[0]))
-    values = np.zeros(len(seeds))
-    for _ in range(envs.oracle.n_items[0]):
-        observation, rewards, *_ = envs.step(policy.decide(observation))
-        values += rewards
-    return values

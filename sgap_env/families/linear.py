@@ -12,12 +12,12 @@ def linear_instance(costs: Floats, budgets: Floats, values: Floats) -> Instance:
     return Instance._trusted(np.ascontiguousarray(costs, dtype=np.float64), budgets, Linear(values))
 
 
-def _gap(seed: int, n_items: int, n_agents: int, tightness: float, correlation: float) -> Instance:
+def _gap(seed: int, n_items: int, n_agents: int, tightness: float, correlation: float, base: float) -> Instance:
     draws = Draws(seed)
     costs = draws.uniform(0.2, 1.8, n_items, n_agents)
     noise = draws.uniform(0.0, 2.0, n_items, 1) * draws.uniform(0.5, 1.5, n_items, n_agents)
     trend = costs if correlation >= 0 else 2.0 - costs
-    values = abs(correlation) * trend + (1 - abs(correlation)) * noise
+    values = base + abs(correlation) * trend + (1 - abs(correlation)) * noise
     return linear_instance(costs, draws.budgets(n_items, n_agents, tightness), values)
 
 
@@ -50,7 +50,7 @@ GAP = Family(
     _gap,
     100,
     5,
-    {"tightness": tightness(0.25), "correlation": Option(0.5, -1.0, 1.0)},
+    {"tightness": tightness(0.25), "correlation": Option(0.5, -1.0, 1.0), "base": Option(0.0, 0.0, 1e6)},
 )
 ADWORDS = Family(
     "Search queries go to advertisers, who pay their bid until the budget runs out.",

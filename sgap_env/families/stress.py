@@ -75,7 +75,7 @@ def _duplicates(seed: int, n_items: int, n_agents: int, tightness: float) -> Ins
     weights = np.concatenate([draws.uniform(1.1, 1.3, n_heavy), draws.uniform(0.5, 1.0, n_items - n_copies)])
     n_pairs = n_items * n_agents
     indices = np.repeat(element, n_agents).astype(np.int32)
-    packed = Packed(COVERAGE, n_agents, np.arange(n_pairs + 1), indices, np.ones(n_pairs), weights)
+    packed = Packed(COVERAGE, n_agents, np.arange(n_pairs + 1), indices, np.ones(n_pairs), weights, zero_one=True)
     return Instance._trusted(
         np.ones((n_items, n_agents)), np.full(n_agents, budget), Coverage._trusted(packed, n_items)
     )

@@ -12,12 +12,13 @@ from sgap_env.objectives.kernels import COVERAGE, Packed
 from sgap_env.seeds import INSTANCE_STREAM, stream_key, uniform
 
 MOST_TOPICS = 5  # of one item
+_ONES = np.ones(2**15)  # shared by small instances, whose drawing is most of a vector step
 
 
 @compiled
 def _draw(
     seed: int, n: int, m: int, n_topics: int, share: float, shared: float, by_size: float
-) -> tuple[Floats, Floats, Ints, NDArray[np.int32], Floats, Floats]:
+) -> tuple[Floats, Floats, Ints, NDArray[np.int32], Floats]:
     """Element agent * n_topics + t is the agent's own copy of topic t; the last copy is shared."""
     key = stream_key(seed, INSTANCE_STREAM)
     budgets, weights, costs = np.empty(m), np.empty((m + 1) * n_topics), np.empty((n, m))
@@ -56,7 +57,7 @@ def _draw(
                 indices[entry] = agent * n_topics + topics[item, part]
                 indices[entry + np.uint64(count)] = m * n_topics + topics[item, part]
         end += 2 * m * count
-    return costs, budgets, indptr, indices, np.ones(n_entries), weights
+    return costs, budgets, indptr, indices, weights
 
 
 def _topic_instance(
@@ -69,8 +70,10 @@ def _topic_instance(
     by_size: float = 0.0,
 ) -> Instance:
     n_topics = max(1, round(topics * n_items))
-    costs, budgets, *rows = _draw(seed, n_items, n_agents, n_topics, tightness, shared, by_size)
-    return Instance._trusted(costs, budgets, Coverage._trusted(Packed(COVERAGE, n_agents, *rows), n_items))  # type: ignore[arg-type]
+    costs, budgets, indptr, indices, weights = _draw(seed, n_items, n_agents, n_topics, tightness, shared, by_size)
+    ones = _ONES[: len(indices)] if len(indices) <= len(_ONES) else np.ones(len(indices))
+    packed = Packed(COVERAGE, n_agents, indptr, indices, ones, weights, True)
+    return Instance._trusted(costs, budgets, Coverage._trusted(packed, n_items))
 
 
 def _knapsack(

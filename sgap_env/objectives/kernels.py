@@ -20,6 +20,13 @@ class Packed(NamedTuple):
     indices: NDArray[np.int32]  # (entries,) for the sparse kinds, else empty
     data: Floats  # (entries,) or (pairs,)
     columns: Floats  # per column: a coverage weight or a cap; otherwise only the count matters
+    zero_one: bool = False  # coverage whose data is all 1, which hot loops then need not read
+
+
+@inlined
+def chance(f: Packed, entry: int | np.uint64) -> float:
+    """With which probability a coverage entry covers its element."""
+    return 1.0 if f.zero_one else f.data[entry]
 
 
 @inlined
@@ -55,7 +62,7 @@ def gain(f: Packed, memory: Floats, pair: int) -> float:
     entries = range(np.uint64(f.indptr[pair]), np.uint64(f.indptr[pair + 1]))
     if f.kind == COVERAGE:
         for entry in entries:
-            total += f.data[entry] * memory[np.uint32(f.indices[entry])]
+            total += chance(f, entry) * memory[np.uint32(f.indices[entry])]
     elif f.kind == FACILITY:
         for entry in entries:
             total += max(f.data[entry] - memory[np.uint32(f.indices[entry])], 0.0)
@@ -71,7 +78,7 @@ def commit(f: Packed, memory: Floats, pair: int) -> None:
         memory[pair % f.n_agents] += f.data[pair]
     elif f.kind == COVERAGE:
         for entry in range(f.indptr[pair], f.indptr[pair + 1]):
-            memory[f.indices[entry]] *= 1.0 - f.data[entry]
+            memory[f.indices[entry]] *= 1.0 - chance(f, entry)
     elif f.kind == FACILITY:
         for entry in range(f.indptr[pair], f.indptr[pair + 1]):
             memory[f.indices[entry]] = max(memory[f.indices[entry]], f.data[entry])

@@ -31,7 +31,7 @@ class PackedObjective(Objective):
         return expected_gains(self._packed, x, seed, samples, gains), gains
 
     def content(self) -> bytes:
-        kind, n_agents, *arrays = self._packed
+        kind, n_agents, *arrays, _ = self._packed
         digest = hashlib.sha256(repr((kind, n_agents, [len(array) for array in arrays])).encode())
         for array in arrays:
             digest.update(array.tobytes())

@@ -76,7 +76,7 @@ class _SparseObjective(PackedObjective):
 
     def _restrict(self, items: Ints) -> Self:
         f = self._packed
-        return self._trusted(Packed(f.kind, f.n_agents, *_canonical_rows(f, items)), len(items))
+        return self._trusted(Packed(f.kind, f.n_agents, *_canonical_rows(f, items), f.zero_one), len(items))
 
     def _refuse_above(self, limit: float, name: str, column: str, advice: str) -> None:
         f = self._packed
@@ -101,7 +101,7 @@ class Coverage(_SparseObjective):
             raise SgapError(
                 f"covers has {len(self._packed.columns)} elements but there are {len(checked)} weights"
             )
-        self._packed = self._packed._replace(columns=checked)
+        self._packed = self._packed._replace(columns=checked, zero_one=bool((self._packed.data == 1).all()))
 
     @property
     def covers(self) -> "csr_array[np.float64]":

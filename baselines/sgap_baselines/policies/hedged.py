@@ -16,13 +16,13 @@ class Hedged(Policy):
 
     def __init__(self, p: float = 0.5, policy: Any = "resolve") -> None:
         self.p = real_number("p", p, 0.0, 1.0)
-        self.safe, self.other = FeasibleSubGap(), as_policy(policy)
-        if self.other.overflow or self.other.observation != "dict":
+        self.safe, self.policy = FeasibleSubGap(), as_policy(policy)
+        if self.policy.overflow or self.policy.observation != "dict":
             raise SgapError("hedged needs a policy that keeps to the budgets and takes the Dict observation")
-        self.privileged = self.other.privileged
+        self.privileged = self.policy.privileged
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
-        self._playing = self.safe if rng.random() < self.p else self.other
+        self._playing = self.safe if rng.random() < self.p else self.policy
         self._playing.reset(oracle, rng)
         self.certified = None
 
@@ -32,7 +32,7 @@ class Hedged(Policy):
         return action
 
     def refusal(self, instance: Instance) -> str | None:
-        return self.other.refusal(instance)
+        return self.policy.refusal(instance)
 
     def guarantee(self, instance: Instance, best_value: float, certified: float | None) -> float | None:
         return self.p * (self.safe.guarantee(instance, best_value, certified) or 0.0) or None

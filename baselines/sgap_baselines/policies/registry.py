@@ -83,10 +83,13 @@ def applicable_baselines(
     if not all(instance.n_agents == 1 and instance.is_matching for instance in instances):
         names.remove("secretary")
     if family == "typed":
-        names.append(
-            "online-optimum" + "".join(f",{o}={options[o]}" for o in ("types", "catalogue") if o in options)
-        )
+        names.append(online_optimum_text(options))
     return [name for name in names if not any(map(policy_from_text(name).refusal, instances))]
+
+
+def online_optimum_text(family_options: dict[str, Any]) -> str:
+    """The dynamic program for the distribution that these options of `typed` give."""
+    return "online-optimum" + "".join(f",{o}={family_options[o]}" for o in ("types", "catalogue") if o in family_options)
 
 
 def _parse(text: str) -> tuple[str, dict[str, Any]]:

@@ -23,6 +23,7 @@ class AssignmentModel:
         # HiGHS's tolerances are absolute, so each budget is scaled to 1.
         self.shares = np.minimum(costs[self.items, self.agents] / budgets[self.agents], 1.0)
         self.n_columns = 0
+        self.weights = np.zeros(0)  # HiGHS sees them after `set_weights`
         columns = self.add_columns(np.zeros(len(self.pairs)), 1.0)
         entries = np.concatenate([np.ones(len(columns)), self.shares])
         places = np.concatenate([self.items, n + self.agents]), np.tile(columns, 2)
@@ -37,8 +38,8 @@ class AssignmentModel:
         """Add variables from 0 to `upper` and return their numbers."""
         count = len(weights)
         columns = np.arange(self.n_columns, self.n_columns + count)
-        self.highs.addVars(count, np.zeros(count), np.full(count, upper))
-        self.set_weights(columns, weights)
+        self.highs.addVars(count, np.zeros(count), np.full(count, upper, dtype=np.float64))
+        self.weights = np.append(self.weights, weights)
         self.n_columns += count
         return columns
 

@@ -106,8 +106,7 @@ def _fill(
 def local_search(instance: Instance, assignment: Ints, rounds: int, seed: int, guide: Floats) -> Ints:
     """The best assignment met in `rounds` of ruin and greedy repair. `guide` (n, m) in [0, 1] favours pairs."""
     objective = instance.objective
-    if not isinstance(objective, PackedObjective):
-        return assignment
+    assert isinstance(objective, PackedObjective)
     return _anneal(
         objective._packed, instance._costs, instance._budgets, assignment.copy(), rounds, seed, guide.ravel()
     )

@@ -1,0 +1,198 @@
+"""What a learned policy is told: one row of scale-free numbers per agent, from the observation and oracle alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sgap_baselines.market import TINY, Book, Market, slots_in_use, window
+from sgap_baselines.policies.base import Observation
+from sgap_env import BatchOracle
+from sgap_env.arrays import Floats, Ints
+from sgap_env.jit import compiled, inlined, kernel, vectorized
+
+INPUTS_VERSION = 1
+# A row's columns, by where they come from. Each lies in [-1, 1]; a padded agent's are all 0.
+GROUPS = {"offer": range(14), "history": range(14, 28), "prices": range(28, 34), "overlap": range(34, 41)}
+N_INPUTS = 41
+PRESENT, LEAD = 0, 40  # whether the agent is real; how far its score is ahead of the next best action
+N_AMOUNTS = 5
+Rows = NDArray[np.float32]
+_TIE = 1e-9
+
+
+class _Seen(NamedTuple):
+    """Sums over one agent's pairs in the book."""
+
+    pairs: float
+    gain: float
+    cost: float
+    square: float  # of gain over the best gain
+    best_other: float  # the best gain but the one on offer
+    larger: float  # pairs with more gain than the one on offer
+    denser: float
+    denser_cost: float  # of those that also fit
+    fitting: float  # pairs that would fit after the one on offer
+
+
+class Inputs:
+    """Call it once with every observation of a batch of episodes."""
+
+    def __init__(self, oracle: BatchOracle) -> None:
+        self._oracle, self._market = oracle, Market(oracle, temperature=0.15, horizon=1.0, iterations=2)
+        self._memory: Floats | None = None
+
+    def __call__(self, observation: Observation) -> tuple[Rows, Floats]:
+        """The (K, m, N_INPUTS) rows, and (K, m, N_AMOUNTS) estimates in units of value, for a critic."""
+        oracle, gains = self._oracle, observation["gains"]
+        book, overlap = self._market.update(observation)
+        if self._memory is None:
+            self._memory = np.zeros((*gains.shape, 2))
+        offer = (observation["costs"], gains, observation["remaining"], observation["budgets"], observation["action_mask"])
+        return _describe(book, overlap, self._memory, oracle.n_items, oracle.n_seen, oracle.n_agents, *offer)
+
+
+@inlined
+def _versus(a: float, b: float) -> float:
+    """tanh(ln(a / b) / 2)"""
+    return (a - b) / (a + b + TINY)
+
+
+@inlined
+def _squash(a: float, unit: float) -> float:
+    return a / (abs(a) + unit + TINY)
+
+
+@vectorized
+def _summarize(costs: Floats, gains: Floats, size: np.uint64, on_offer: int, left: float) -> _Seen:
+    cost, gain = costs[on_offer], gains[on_offer]
+    best_other = 0.0
+    for slot in range(size):
+        best_other = max(best_other, gains[slot] if slot != np.uint64(on_offer) else 0.0)
+    unit, above, room = 1.0 / max(best_other, gain, TINY), gain * (1.0 + _TIE), left + _TIE
+    pairs = gain_sum = cost_sum = square = larger = denser = denser_cost = fitting = 0.0
+    for slot in range(size):
+        other_cost, other_gain = costs[slot], gains[slot]
+        useful = 1.0 if other_gain > 0.0 else 0.0
+        is_denser = 1.0 if other_gain * cost > above * other_cost else 0.0
+        pairs += useful
+        gain_sum += other_gain
+        cost_sum += useful * other_cost
+        square += (other_gain * unit) * (other_gain * unit)
+        larger += 1.0 if other_gain > above else 0.0
+        denser += is_denser
+        denser_cost += is_denser * other_cost if other_cost <= room else 0.0
+        fitting += useful if other_cost <= room - cost else 0.0
+    return _Seen(pairs, gain_sum, cost_sum, square, best_other, larger, denser, denser_cost, fitting)
+
+
+@compiled
+def _describe(
+    book: Book, overlap: Floats, memory: Floats, n_items: Ints, n_seen: Ints, n_agents: Ints,
+    costs: Floats, gains: Floats, remaining: Floats, budgets: Floats, mask: NDArray[np.int8],
+) -> tuple[Rows, Floats]:
+    rows = np.zeros((len(gains), gains.shape[1], N_INPUTS), np.float32)
+    amounts, scores = np.zeros((len(gains), gains.shape[1], N_AMOUNTS)), np.empty(gains.shape[1])
+    for copy in range(len(gains)):
+        m, seen, later = n_agents[copy], n_seen[copy], n_items[copy] - n_seen[copy]
+        size, on_offer, kept = slots_in_use(seen, m), (seen - 1) % window(m), min(seen, window(m))
+        unit = _mean_gain(book.gains[copy], m, size)
+        best_now = 0.0
+        for agent in range(m):
+            best_now = max(best_now, gains[copy, agent] * mask[copy, agent])
+        for agent in range(m):
+            row, gain, cost = rows[copy, agent], gains[copy, agent], costs[copy, agent] / budgets[copy, agent]
+            left = max(remaining[copy, agent] / budgets[copy, agent], _TIE)
+            row[PRESENT] = 1.0
+            row[1] = mask[copy, agent] * (gain > 0.0)
+            row[2] = 2.0 * seen / n_items[copy] - 1.0
+            row[3] = 1.0 / math.sqrt(seen)
+            row[4] = 1.0 / math.sqrt(later + 1)
+            row[5] = 1.0 / m
+            row[6] = min(cost, 1.0)
+            row[7] = 2.0 * left - 1.0
+            row[8] = min(cost / left, 1.0)
+            row[9] = _versus(cost, 4.0 * left / (later + 1))
+            row[10] = _versus(left, (later + 1) / n_items[copy])
+            row[11] = left > 1.0 - _TIE
+            row[12] = min(gain / (best_now + TINY), 1.0)
+            row[13] = _versus(gain, 2.0 * unit)
+            past = _summarize(book.costs[copy, agent], book.gains[copy, agent], size, on_offer, left)
+            _describe_history(row, past, gain, cost, left, unit, later / kept, kept, m)
+            market = (book.price[copy, agent], book.surplus[copy, agent], book.stranded[copy, agent], overlap[copy, agent])
+            score = _describe_market(row, amounts[copy, agent], memory[copy, agent], market, past, gain, cost, left, unit, seen)
+            scores[agent] = score if row[1] else -np.inf
+        _describe_leads(rows[copy], amounts[copy], scores, m)
+    return rows, amounts
+
+
+@vectorized
+def _mean_gain(gains: Floats, m: int, size: np.uint64) -> float:
+    total = count = 0.0
+    for agent in range(np.uint64(m)):
+        for slot in range(size):
+            total += gains[agent, slot]
+            count += 1.0 if gains[agent, slot] > 0.0 else 0.0
+    return total / max(count, 1.0)
+
+
+@kernel
+def _describe_history(row: Rows, past: _Seen, gain: float, cost: float, left: float, unit: float, copies: float, kept: int, m: int) -> None:
+    """`copies` is how many future items each seen one stands for."""
+    pairs, best = max(past.pairs, 1.0), max(past.best_other, gain, TINY)
+    row[14] = past.pairs / kept
+    row[15] = _versus(past.gain / pairs, unit)
+    row[16] = _versus(left, 2.0 * past.cost / pairs)
+    row[17] = _versus(copies * past.cost / m, 3.0 * left)
+    row[18] = _versus(gain * past.cost, cost * past.gain)
+    row[19] = _versus(gain, past.gain / pairs)
+    row[20] = 1.0 - 2.0 * math.sqrt(past.denser / pairs)
+    row[21] = 1.0 - 2.0 * math.sqrt(past.larger / pairs)
+    row[22] = 1.0 / (1.0 + past.larger)
+    row[23] = _versus(copies * (past.denser_cost + 0.5 * past.cost / pairs), left)
+    row[24] = _squash(math.log((gain + 1e-30 * best) / (past.best_other + 1e-30 * best)), 1.0)
+    row[25] = past.fitting / pairs
+    row[26] = 2.0 * (past.gain / best) ** 2 / (pairs * past.square + TINY) - 1.0  # 1 when all gains are equal
+    row[27] = _versus(copies * (past.larger + 0.5), 1.0)
+
+
+@kernel
+def _describe_market(
+    row: Rows, amounts: Floats, memory: Floats, market: tuple[float, float, float, float], past: _Seen,
+    gain: float, cost: float, left: float, unit: float, seen: int,
+) -> float:
+    """Fill in the prices and the overlap, and return the gain less its price, much as `resolve` reckons it."""
+    price, surplus, stranded, overlap = market
+    overlap, worth = max(overlap, 0.0), price * left + surplus
+    kept = gain * (gain / (gain + 0.7 * overlap + TINY))
+    keep = 0.85 if seen > 1 else 0.0
+    memory[0], memory[1] = keep * memory[0] + kept, keep * memory[1] + gain
+    usual = memory[0] / (memory[1] + TINY)
+    charge = price * (cost + 0.3 * stranded) + 0.7 * surplus * min(cost / left, 1.0) ** 2
+    row[28] = _versus(gain, price * cost)
+    row[29] = _versus(price * past.cost, past.gain)
+    row[30] = _versus(worth, 4.0 * unit)
+    row[31] = surplus / (worth + TINY)
+    row[32] = min(stranded / left, 1.0)
+    row[33] = _versus(max(past.best_other, gain), worth)
+    row[34] = 2.0 * kept / (gain + TINY) - 1.0
+    row[35] = 2.0 * usual - 1.0
+    row[36] = _squash(overlap, unit)
+    row[37] = _versus(kept, usual * charge)
+    row[38] = _versus(kept, 2.0 * usual * unit)
+    score = kept - usual * charge
+    row[39] = _squash(score, usual * unit)
+    amounts[0], amounts[1], amounts[2], amounts[3] = worth * usual, worth, unit * usual, gain * row[1]
+    return float(score)
+
+
+@kernel
+def _describe_leads(rows: Rows, amounts: Floats, scores: Floats, m: int) -> None:
+    best = second = 0.0  # rejecting scores 0
+    for agent in range(m):
+        second, best = max(second, min(best, scores[agent])), max(best, scores[agent])
+    for agent in range(m):
+        rival = second if scores[agent] == best else best
+        rows[agent, LEAD] = _squash(scores[agent] - rival, amounts[agent, 2]) if rows[agent, 1] else -1.0
+        amounts[agent, 4] = max(scores[agent] - second, 0.0)

@@ -1,0 +1,179 @@
+"""Training with MaskablePPO, in stages that each end with a validation and a checkpoint.
+
+Every stage seeds itself afresh, so a resumed run ends with the weights of an unbroken one.
+"""
+
+import dataclasses
+import hashlib
+import math
+import time
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from threadpoolctl import threadpool_limits
+
+from sgap_agents.config import TrainConfig
+from sgap_agents.inputs import N_INPUTS
+from sgap_agents.mixture import Mixture
+from sgap_agents.network import SharedPolicy
+from sgap_agents.policy import LearnedPolicy, load_policy, read_arrays, write_arrays
+from sgap_agents.training_env import TrainingEnv, TwinBuffer, hidden_columns
+from sgap_env import SgapError
+from sgap_env.files import claim_folder, library_versions, write_atomically
+from sgap_env.seeds import derive_seed
+
+TRAINING_FORMAT, TRAINING_VERSION = "sgap-training", 1
+Progress = Callable[[int, int], object]
+
+
+def train(config: TrainConfig, out: str | PathLike[str], progress: Progress | None = None, mixture: Mixture | None = None) -> LearnedPolicy:
+    """Train, or resume, in the folder `out`, and return the policy that validated best."""
+    folder, mixture = Path(out), mixture or Mixture(config)
+    start = _starting_policy(config)
+    description = dataclasses.asdict(config) | {
+        "instance_fingerprints": [instance.fingerprint() for instance in mixture.instances],
+        "init_fingerprint": start and _fingerprint(start),
+    }
+    versions = library_versions("torch", "sb3-contrib")
+    claim = claim_folder(folder, "training.json", TRAINING_FORMAT, TRAINING_VERSION, description, versions=versions)
+    # One thread: it is as fast for a network this small, and the weights do not depend on the core count.
+    with claim, threadpool_limits(1):
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            method = f"{derive_seed(repr(description | {'seed': None})):016x}"
+            return _Run(config, folder, mixture, start, method).finish(progress)
+        finally:
+            torch.set_num_threads(threads)
+
+
+def make_model(config: TrainConfig, mixture: Mixture, hidden: int) -> MaskablePPO:
+    return MaskablePPO(
+        SharedPolicy,
+        TrainingEnv(config, mixture.draw, mixture.n_agents),
+        learning_rate=config.learning_rate,
+        n_steps=config.rollout,
+        batch_size=config.batch_size,
+        n_epochs=config.epochs,
+        gamma=1.0,
+        gae_lambda=config.gae_lambda,
+        ent_coef=config.entropy,
+        max_grad_norm=2.0,
+        rollout_buffer_class=TwinBuffer,
+        rollout_buffer_kwargs={"twins": config.twins},
+        policy_kwargs={"hidden": hidden, "warm_start": "warm-start" not in config.without},
+        seed=derive_seed("weights", config.seed) % 2**32,
+        device="cpu",
+    )
+
+
+def _starting_policy(config: TrainConfig) -> LearnedPolicy | None:
+    if config.init is None:
+        return None
+    policy = None if config.init.endswith(".zip") else load_policy(config.init)
+    if not isinstance(policy, LearnedPolicy):
+        raise SgapError("init must be a shipped policy or a folder from sgap train")
+    return policy
+
+
+def _fingerprint(policy: LearnedPolicy) -> str:
+    return hashlib.sha256(b"".join(policy.weights[name].tobytes() for name in sorted(policy.weights))).hexdigest()[:32]
+
+
+class _Run:
+    def __init__(self, config: TrainConfig, folder: Path, mixture: Mixture, start: LearnedPolicy | None, method: str) -> None:
+        self.config, self.folder, self.method = config, folder, method
+        self.validation = mixture.validation()
+        self.model = make_model(config, mixture, len(start.weights["embed.bias"]) if start else config.hidden)
+        self.network: Any = self.model.policy.mlp_extractor
+        self.curve: list[list[float]] = []  # steps, validation score, seconds
+        if start is not None:
+            for part in ("actor", "critic"):
+                prefix = "critic." * (part == "critic")
+                if f"{prefix}embed.bias" in start.weights:
+                    module = getattr(self.network, part)
+                    module.load_state_dict({name: torch.tensor(start.weights[prefix + name]) for name in module.state_dict()})
+        self.best = self._policy()
+
+    def finish(self, progress: Progress | None) -> LearnedPolicy:
+        config, model = self.config, self.model
+        per_update = config.copies * config.rollout
+        updates, per_stage = math.ceil(config.steps / per_update), math.ceil(config.validate_every / per_update)
+        if (self.folder / "checkpoint.npz").exists():
+            self._restore()
+        else:
+            self._validate(0.0)
+        self._publish()
+        model.set_logger(Logger(None, [TensorBoardOutputFormat(str(self.folder / "tensorboard"))]))
+        try:
+            for first in range(model.num_timesteps // per_update, updates, per_stage):
+                started = time.perf_counter()
+                self._seed_stage(first)
+                for update in range(first, min(first + per_stage, updates)):
+                    rate = config.learning_rate * min((update + 1) / 10, 1.02 - update / updates)
+                    model.lr_schedule = lambda _, rate=rate: rate  # type: ignore[misc]
+                    model.learn(per_update, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+                    if progress:
+                        progress(model.num_timesteps, updates * per_update)
+                self._validate(self.curve[-1][2] + time.perf_counter() - started)
+                model.logger.record("validation/share_of_offline_greedy", self.curve[-1][1])
+                model.logger.dump(model.num_timesteps)
+                self._publish()
+        finally:
+            model.logger.close()
+        return self.best
+
+    def _seed_stage(self, update: int) -> None:
+        seed = derive_seed("stage", self.config.seed, update)
+        self.model.set_random_seed(seed % 2**32)
+        assert self.model.env is not None
+        self.model.env.seed(seed)
+        self.model._last_obs = None  # makes SB3 reset the environment
+
+    def _policy(self) -> LearnedPolicy:
+        """The actor as it is now. The critic rides along for fine-tuning, and is never played."""
+        weights = {name.removeprefix("actor."): tensor.numpy().copy() for name, tensor in self.network.state_dict().items()}
+        unseen = [column for column in hidden_columns(self.config.without) if column < N_INPUTS]
+        weights["embed.weight"][:, unseen] = weights["direct.weight"][:, unseen] = 0
+        policy = LearnedPolicy(weights, self.config.stochastic)
+        policy.method = self.method
+        return policy
+
+    def _validate(self, seconds: float) -> None:
+        policy = self._policy()
+        score = float(np.mean([group.score(policy) for group in self.validation]))
+        if all(score >= earlier for _, earlier, _ in self.curve):
+            self.best = policy
+        self.curve.append([self.model.num_timesteps, score, seconds])
+        arrays: dict[str, Any] = {"curve": np.array(self.curve)}
+        arrays |= {f"best/{name}": array for name, array in self.best.weights.items()}
+        arrays |= {f"network/{name}": tensor.numpy() for name, tensor in self.network.state_dict().items()}
+        for index, state in self.model.policy.optimizer.state_dict()["state"].items():
+            arrays |= {f"adam/{index}/{name}": tensor.numpy() for name, tensor in state.items()}
+        write_arrays(self.folder / "checkpoint.npz", arrays)
+
+    def _restore(self) -> None:
+        arrays = read_arrays(self.folder / "checkpoint.npz")
+
+        def under(prefix: str) -> dict[str, Any]:
+            return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+        self.curve, self.best.weights = arrays["curve"].tolist(), under("best/")
+        self.model.num_timesteps = int(self.curve[-1][0])
+        self.network.load_state_dict({name: torch.tensor(array) for name, array in under("network/").items()})
+        optimizer = self.model.policy.optimizer.state_dict()
+        for name, array in under("adam/").items():
+            index, key = name.split("/")
+            optimizer["state"].setdefault(int(index), {})[key] = torch.tensor(array)
+        self.model.policy.optimizer.load_state_dict(optimizer)
+
+    def _publish(self) -> None:
+        self.best.save(self.folder)
+        lines = [f"{steps:.0f},{score:.6f},{seconds:.1f}\n" for steps, score, seconds in self.curve]
+        write_atomically(self.folder / "curve.csv", "steps,validation,seconds\n" + "".join(lines))

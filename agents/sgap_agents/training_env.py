@@ -1,0 +1,112 @@
+"""The environment as the learner sees it: inputs for observations, and rewards relative to the optimum."""
+
+import functools
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
+
+from sgap_agents.config import TrainConfig
+from sgap_agents.inputs import GROUPS, N_AMOUNTS, N_INPUTS, PRESENT, Inputs, Rows
+from sgap_agents.policy import useful_agents
+from sgap_agents.sb3 import SgapVecEnv
+from sgap_baselines.policies.base import Observation
+from sgap_baselines.solvers.search import offline_greedy
+from sgap_env import Instance
+from sgap_env.arrays import Floats
+from sgap_env.jit import compiled
+from sgap_env.seeds import TRAINING_SEEDS, derive_seed
+
+WIDTH = N_INPUTS + N_AMOUNTS + 2
+RETURN = 4.0  # of an episode that matches offline greedy, if that takes USUAL_PICKS items
+USUAL_PICKS = 20
+
+
+def hidden_columns(without: Collection[str]) -> list[int]:
+    """The columns that an ablation sets to 0. The overlap is weighted by the plan, so it goes with the prices."""
+    groups = {*without, *(["overlap"] if "prices" in without else [])}
+    columns = [column for group in groups & GROUPS.keys() for column in GROUPS[group]]
+    return sorted(columns + list(range(N_INPUTS, WIDTH)) * ("privileged" in groups))
+
+
+class TrainingEnv(SgapVecEnv):
+    """Offline greedy stands in for each instance's optimum. Only rewards and the critic's columns use it."""
+
+    def __init__(self, config: TrainConfig, draw: Callable[[int], Instance], n_agents: int) -> None:
+        copies, draw = config.copies, functools.lru_cache(maxsize=1)(draw)  # twins restart one after another
+        super().__init__(copies, family=lambda seed, **_: draw(seed), n_agents=n_agents, pad_agents=True)
+        self.observation_space = spaces.Box(-np.inf, np.inf, (n_agents, WIDTH), np.float32)
+        self._twins, self._balance, self._hidden = config.twins, config.balance, hidden_columns(config.without)
+        self._targets, self._earned = np.ones((copies, 2)), np.zeros(copies)
+        self._masks = np.ones((copies, n_agents + 1), np.bool_)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        """Whatever the seed, the episodes' own come from the training range. Twins share theirs."""
+        self._seeds = [TRAINING_SEEDS + derive_seed(seed or 0, copy // self._twins) // 2 for copy in range(self.num_envs)]
+        return self._seeds
+
+    def reset(self) -> Rows:
+        self._inputs = Inputs(self.envs.oracle)
+        return self._observe(super().reset(), range(self.num_envs))
+
+    def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
+        observation, gains, ended, *_ = self.envs.step(self._actions)
+        rewards = gains / self._targets[:, 0]
+        self._earned += rewards
+        rewards *= self._targets[:, 1]
+        infos: list[dict[str, Any]] = [{}] * self.num_envs  # nothing is ever truncated, so PPO needs none
+        return self._observe(observation, ended.nonzero()[0].tolist()), rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> Any:
+        return self._masks.copy()
+
+    def _observe(self, observation: Observation, started: Collection[int]) -> Rows:
+        for copy in started:
+            optimum, picks = _target(self.envs.instance(copy))
+            # Few picks mean large, noisy rewards, which would drown the instances with many.
+            self._targets[copy], self._earned[copy] = (optimum, RETURN * (picks / USUAL_PICKS) ** self._balance), 0.0
+        self._masks[:, :-1] = useful_agents(observation)
+        rows = _with_critic_columns(*self._inputs(observation), self._targets, self._earned)
+        if self._hidden:
+            rows[:, :, self._hidden] = 0
+        return rows
+
+
+class TwinBuffer(MaskableRolloutBuffer):
+    """Takes the twins' mean off each advantage. That removes the luck of the arrivals, and no action affects it."""
+
+    def __init__(self, *args: Any, twins: int, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._twins = twins
+
+    def compute_returns_and_advantage(self, last_values: Any, dones: Any) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        if self._twins > 1:
+            grouped = self.advantages.reshape(self.buffer_size, -1, self._twins)
+            grouped -= grouped.mean(axis=2, keepdims=True)
+
+
+@functools.lru_cache(maxsize=64)
+def _target(instance: Instance) -> tuple[float, int]:
+    assignment, value = offline_greedy(instance)
+    return value or 1.0, max(int((assignment >= 0).sum()), 1)
+
+
+@compiled
+def _with_critic_columns(rows: Rows, amounts: Floats, targets: Floats, earned: Floats) -> Rows:
+    wide = np.zeros((len(rows), rows.shape[1], WIDTH), np.float32)
+    for copy in range(len(rows)):
+        m, (optimum, full_return) = 0, targets[copy]
+        for agent in range(rows.shape[1]):
+            m += int(rows[copy, agent, PRESENT])
+        for agent in range(m):
+            for column in range(N_INPUTS):
+                wide[copy, agent, column] = rows[copy, agent, column]
+            for column in range(N_AMOUNTS):
+                share = min(m * amounts[copy, agent, column] / optimum, 3.0)
+                wide[copy, agent, N_INPUTS + column] = share * full_return * (0.25 if column < 2 else 1.0)
+            wide[copy, agent, -2] = full_return / RETURN
+            wide[copy, agent, -1] = (1.0 - earned[copy]) * full_return / RETURN
+    return wide

@@ -1,0 +1,125 @@
+"""What a comparison is run on: tasks, each a list of instances and a number of orders."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sgap_env import Instance, SgapError
+from sgap_env.arrays import whole_number
+from sgap_env.errors import unknown_name
+from sgap_env.families import DEFAULT_FAMILY, get_family
+from sgap_env.files import read_record
+from sgap_env.seeds import EVALUATION_SEEDS, SEED_MASK, derive_seed
+from sgap_env.source import FamilyLike, Source, as_instance
+
+SEEDS_PER_RUN = 2**20
+DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 10
+MOST_EPISODES = 10**7  # per policy
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    instances: Sequence[Instance]
+    seeds: Sequence[int] | None  # None for given instances
+    orders: int
+    run_seed: int
+    family: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if len(self.instances) * self.orders > MOST_EPISODES:
+            raise SgapError(f"{len(self.instances):,} instances x {self.orders:,} orders is past the limit of {MOST_EPISODES:,}")
+
+    def episode_seed(self, index: int, order: int) -> int:
+        """Seeds the order and the policy. All policies get the same."""
+        return derive_seed("episode", self.run_seed, self.seeds[index] if self.seeds else f"given {index}", order)
+
+    def description(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "family": self.family,
+            "options": {name: repr(value) for name, value in self.options.items()},
+            "seeds": self.seeds and list(self.seeds),
+            "orders": self.orders,
+            "fingerprints": [each.fingerprint() or _sampled_fingerprint(each) for each in self.instances],
+        }
+
+
+def _sampled_fingerprint(instance: Instance) -> str:
+    """For an objective that is code: its values on a chain of sets stand in for it."""
+    state, n, m = instance.objective.start(), instance.n_items, instance.n_agents
+    gains = [state.commit(item, item % m) for item in range(min(n, 200))]
+    return f"code-{derive_seed(instance.costs.tobytes().hex(), repr(instance.budgets.tolist()), repr(gains)):x}"
+
+
+@functools.cache
+def suites() -> dict[str, dict[str, Any]]:
+    return dict(read_record(Path(__file__).with_name("suites.json"), "sgap-suites", 1)["suites"])
+
+
+def make_tasks(
+    family: FamilyLike | None, instance: Any, suite: str | None, instances: int | None, orders: int | None,
+    seed: int, seeds: Sequence[int] | None, options: dict[str, Any],
+) -> list[Task]:
+    """From the arguments of `evaluate`."""
+    options = {name: value for name, value in options.items() if value is not None}
+    if sum(choice is not None for choice in (family, instance, suite)) > 1:
+        raise SgapError("give only one of family, instance and suite")
+    if whole_number("seed", seed) >= SEEDS_PER_RUN:
+        raise SgapError(f"seed must be below {SEEDS_PER_RUN}, which keeps evaluation seeds apart from all others")
+    count = None if instances is None else whole_number("instances", instances, 1)
+    orders = None if orders is None else whole_number("orders", orders, 1)
+    if (instance is not None or suite is not None) and (options or seeds is not None):
+        raise SgapError(f"{next(iter(options), 'seeds')} applies to a family, not to an instance or a suite")
+    if instance is not None:
+        return [_given_task(instance, count, orders, seed)]
+    if suite is not None:
+        if suite not in suites():
+            raise unknown_name("suite", suite, suites())
+        chosen = suites()[suite]
+        fixed_seeds = _evaluation_seeds(0, count or chosen["instances"])  # the seed changes only a suite's orders
+        return [_family_task(fixed_seeds, orders or chosen["orders"], seed, **task) for task in chosen["tasks"]]
+    if seeds is None:
+        seeds = _evaluation_seeds(seed, count or DEFAULT_INSTANCES)
+    else:
+        seeds = [whole_number("each of seeds", each) & SEED_MASK for each in seeds]
+        if not seeds or len(set(seeds)) < len(seeds) or count not in (None, len(seeds)):
+            raise SgapError("seeds must name each instance once, and replaces instances")
+    return [_family_task(seeds, orders or DEFAULT_ORDERS, seed, DEFAULT_FAMILY if family is None else family, **options)]
+
+
+def _evaluation_seeds(seed: int, count: int) -> range:
+    if count > SEEDS_PER_RUN:
+        raise SgapError(f"instances must be at most {SEEDS_PER_RUN}")
+    return range(EVALUATION_SEEDS + seed * SEEDS_PER_RUN, EVALUATION_SEEDS + seed * SEEDS_PER_RUN + count)
+
+
+def _family_task(seeds: Sequence[int], orders: int, run_seed: int, family: FamilyLike, **options: Any) -> Task:
+    source = Source(family, None, options)
+    instances = [source.draw(seed) for seed in seeds]
+    if callable(family):
+        return Task(getattr(family, "__name__", "generator"), instances, seeds, orders, run_seed, None, options)
+    usual = get_family(family).settings()
+    changed = {name: value for name, value in options.items() if value != usual[name]}
+    size = [f"{instances[0].n_items}x{instances[0].n_agents}"] * bool(changed.keys() & {"n_items", "n_agents"})
+    others = [f"{name}={value}" for name, value in changed.items() if name not in ("n_items", "n_agents")]
+    return Task(" ".join([family, *size, *others]), instances, seeds, orders, run_seed, family, changed)
+
+
+def _given_task(given: Any, count: int | None, orders: int | None, run_seed: int) -> Task:
+    """From an instance, a path, a list of either, or a dict from one name to any of those."""
+    name = None
+    if isinstance(given, dict) and len(given) == 1:
+        ((name, given),) = given.items()
+    several = list(given) if isinstance(given, list | tuple) else [given]
+    if not several or count not in (None, len(several)):
+        raise SgapError(f"instances counts the draws from a family; here {len(several)} are given")
+    instances = [as_instance(each) for each in several]
+    if name is None:
+        name = Path(given).name if isinstance(given, str | PathLike) else f"{len(several)} instances" if len(several) > 1 else "instance"
+    usual_orders = min(max(20_000 // sum(each.n_items for each in instances), 5), 200)
+    return Task(str(name), instances, None, orders or usual_orders, run_seed)

@@ -1,0 +1,144 @@
+"""The offline optimum: a feasible assignment, and a bound that no assignment beats."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sgap_baselines.solvers.continuous_greedy import continuous_greedy
+from sgap_baselines.solvers.lp import AssignmentLp
+from sgap_baselines.solvers.search import local_search, offline_greedy
+from sgap_env import Instance
+from sgap_env.arrays import Floats, Ints, real_number, whole_number
+from sgap_env.fit import TOLERANCE, fits
+from sgap_env.objectives import Linear
+from sgap_env.objectives.packed import PackedObjective
+
+if TYPE_CHECKING:
+    from sgap_baselines.solvers.program import Program
+
+OPTIMAL_GAP = 1e-7
+MOST_CUT_ROUNDS = 60
+SEARCH_WORK = 1.5e8  # array entries that one local search reads, roughly
+# Under a node limit, which is meant to bound the time, steps that would take minutes are left out.
+MOST_PAIRS_TO_BRANCH = 1500  # per 1000 nodes allowed
+MOST_ENTRIES_TO_RELAX = 200_000
+
+
+@dataclass(frozen=True)
+class OfflineSolution:
+    assignment: Ints
+    value: float
+    upper_bound: float
+    optimal: bool
+
+
+def solve_offline(instance: Instance, time_limit: float | None = None, node_limit: int | None = None) -> OfflineSolution:
+    """Greedy, the relaxation, local search, then branch and bound, until the bounds meet or a limit is reached.
+
+    Without `time_limit` (seconds) the result is reproducible. `node_limit=0` stops before branch and bound.
+    """
+    seconds = math.inf if time_limit is None else real_number("time_limit", time_limit, 0.0, math.inf)
+    nodes = None if node_limit is None else whole_number("node_limit", node_limit)
+    solver = _Solver(instance, time.monotonic() + seconds, limited=nodes is not None)
+    if not solver.finished():
+        solver.relax()
+    if not solver.finished():
+        solver.search()
+    too_large = nodes is not None and time_limit is None and instance.allowed.sum() > MOST_PAIRS_TO_BRANCH * max(1, nodes // 1000)
+    if not solver.finished() and nodes != 0 and not too_large:
+        solver.branch(nodes)
+    bound = solver.value if solver.optimal() else solver.bound
+    return OfflineSolution(solver.assignment, solver.value, bound, solver.optimal())
+
+
+def _entries(instance: Instance) -> int:
+    return len(instance.objective._packed.data) if isinstance(instance.objective, PackedObjective) else 0
+
+
+class _Solver:
+    def __init__(self, instance: Instance, deadline: float, limited: bool) -> None:
+        self.instance, self.deadline, self.limited = instance, deadline, limited
+        self.assignment = offline_greedy(instance)[0]
+        self.value = instance.value(self.assignment)
+        # f is at most the sum of its pairs alone, and for a linear f this LP is the whole relaxation.
+        allowed = np.flatnonzero(instance.allowed)
+        singles = np.zeros(instance.costs.size)
+        singles[allowed] = instance.objective.start().flat_gains(allowed)
+        x, bound = AssignmentLp(instance._costs, instance._budgets).maximize(singles)
+        self.bound, self.guide = bound * (1 + 2 * TOLERANCE), x.reshape(instance.costs.shape)
+        self.offer(self.guide)
+        self._program: Program | None = None
+
+    def optimal(self) -> bool:
+        return self.bound - self.value <= OPTIMAL_GAP * self.value
+
+    def finished(self) -> bool:
+        return self.optimal() or time.monotonic() >= self.deadline
+
+    def offer(self, x: Floats) -> Ints:
+        """Round x down, keep the result if it is feasible and the best so far, and return it."""
+        assignment = np.where(x.max(axis=1) > 1 - 1e-5, x.argmax(axis=1), -1)
+        self.keep(assignment)
+        return assignment
+
+    def keep(self, assignment: Ints) -> None:
+        if self.instance.is_feasible(assignment) and (value := self.instance.value(assignment)) > self.value:
+            self.assignment, self.value = assignment, value
+
+    def program(self) -> "Program":
+        from sgap_baselines.solvers.program import Program
+
+        self._program = self._program or Program(self.instance, self.value)
+        return self._program
+
+    def relax(self) -> None:
+        if isinstance(self.instance.objective, Linear):
+            return
+        if isinstance(self.instance.objective, PackedObjective):  # a bound to fall back on
+            self.bound = min(self.bound, continuous_greedy(self.instance, certify=False).upper_bound)
+        if self.limited and _entries(self.instance) > MOST_ENTRIES_TO_RELAX:
+            return
+        deadline = (time.monotonic() + self.deadline) / 2
+        for _ in range(MOST_CUT_ROUNDS):
+            x, bound = self.program().solve_relaxation(deadline - time.monotonic())
+            if x is None:
+                break
+            self.guide, self.bound = x, min(self.bound, bound)
+            self.offer(x)
+            if self.finished() or not self.program().refine():
+                break
+
+    def search(self) -> None:
+        """One run of a fixed length; with a deadline, more runs for up to half of the time left."""
+        started = time.monotonic()
+        if not isinstance(self.instance.objective, PackedObjective):
+            return
+        work = self.instance.costs.size + _entries(self.instance) / 2
+        rounds = int(min(SEARCH_WORK / work, 5 * self.instance.n_items**2))
+        if math.isinf(self.deadline):
+            self.keep(local_search(self.instance, self.assignment, rounds, 0, self.guide))
+            return
+        length, run, before, stop = max(rounds // 256, 1), 0, self.value, (started + self.deadline) / 2
+        while (now := time.monotonic()) < stop and not self.optimal() and run < 12 + self.instance.n_items // 10:
+            self.keep(local_search(self.instance, self.assignment, length, run, self.guide))
+            if time.monotonic() - now < (stop - started) / 16 and (length < rounds or self.value > before):
+                length *= 2
+            run, before = run + 1, self.value
+
+    def branch(self, nodes: int | None) -> None:
+        program = self.program()
+        while not self.finished() and (nodes is None or nodes > 0):
+            x, bound, used = program.solve_integer(self.assignment, self.deadline - time.monotonic(), nodes)
+            self.bound = min(self.bound, bound)
+            nodes = None if nodes is None else nodes - max(used, 1)
+            if x is None:
+                break
+            assignment = self.offer(x)
+            overspent = np.flatnonzero(~fits(self.instance.loads(assignment), self.instance.budgets))
+            for agent in overspent:  # within HiGHS's tolerance, but not within ours
+                program.forbid(np.flatnonzero(assignment == agent), agent)
+            if not program.refine() and not len(overspent):
+                break

@@ -1,0 +1,87 @@
+"""Running calls in this process, in local processes or on a Dask cluster."""
+
+import concurrent.futures as futures
+import contextlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from sgap_env import SgapError
+from sgap_env.arrays import whole_number
+from sgap_env.errors import require_extra
+
+Key = TypeVar("Key")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE_SECONDS = 30  # after which a local worker exits, also one whose parent was killed
+
+
+class Workers(contextlib.ExitStack):
+    """Use as a context manager. Processes start with the first call that needs them."""
+
+    def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
+        super().__init__()
+        self._jobs, self._scheduler = whole_number("jobs", jobs, 1), scheduler
+        if scheduler is not None:
+            require_extra("cluster")
+        self._executor: Any = None
+        self._lost: tuple[type[BaseException], ...] = (futures.BrokenExecutor, futures.CancelledError)
+
+    def run(self, calls: Iterable[tuple[Key, Callable[[], Any]]]) -> Iterator[tuple[Key, Any]]:
+        """Each call's key and result, as they finish. `calls` is read only a little ahead."""
+        if self._jobs == 1 and self._scheduler is None:
+            with threadpool_limits(1):  # as in the workers, so that the sums come out the same
+                for key, call in calls:
+                    yield key, call()
+            return
+        waiting = iter(calls)
+        running: dict[futures.Future[Any], Key] = {}
+        try:
+            while True:
+                for key, call in itertools.islice(waiting, max(self._capacity() - len(running), 0)):
+                    running[self._submit(call)] = key
+                if not running:
+                    return
+                for future in futures.wait(running, 1.0, futures.FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+        except self._lost as error:
+            raise WorkerLostError(f"the workers died or were lost ({type(error).__name__})") from error
+
+    def _capacity(self) -> int:
+        return 4 * self._jobs if self._scheduler is None else 1000
+
+    def _submit(self, call: Callable[[], Any]) -> "futures.Future[Any]":
+        try:
+            payload = cloudpickle.dumps(call)
+        except Exception as error:
+            raise SgapError(f"a policy or objective cannot be sent to other processes ({error}); use one job") from None
+        self._executor = self._executor or (self._start_local() if self._scheduler is None else self._connect())
+        future: futures.Future[Any] = self._executor.submit(_call, payload)
+        return future
+
+    def _start_local(self) -> Any:
+        from loky import ProcessPoolExecutor
+
+        executor = ProcessPoolExecutor(self._jobs, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+        self.push(lambda kind, *_: executor.shutdown(kill_workers=kind is not None))
+        return executor
+
+    def _connect(self) -> Any:
+        import distributed
+
+        try:
+            client = distributed.Client(self._scheduler, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError) as error:
+            raise SgapError(f"cannot reach the Dask scheduler at {self._scheduler}: {error}") from None
+        self._lost += (distributed.KilledWorker,)
+        return self.enter_context(client).get_executor(pure=False)  # type: ignore[no-untyped-call]
+
+
+class WorkerLostError(RuntimeError):
+    """No mistake of the user's: the same command resumes."""
+
+
+def _call(payload: bytes) -> Any:
+    return cloudpickle.loads(payload)()

@@ -1,0 +1,84 @@
+"""Writing files so that a crash or a second writer loses nothing."""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from sgap_env.errors import SgapError
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Leave either the old file or the whole new one."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with temporary.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """A JSON file that says it is a `kind`, in a format version up to `version`."""
+    try:
+        record = json.loads(path.read_bytes())
+    except OSError as error:
+        raise SgapError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise SgapError(f"{path} is not valid JSON: {error}") from None
+    return check_record(record, str(path), kind, version)
+
+
+def check_record(record: Any, name: str, kind: str, version: int) -> dict[str, Any]:
+    if not isinstance(record, dict) or record.get("format") != kind:
+        raise SgapError(f'{name} is not an {kind} file: it lacks "format": "{kind}"')
+    found = record.get("version")
+    if type(found) is not int or not 1 <= found <= version:
+        raise SgapError(f"{name} has format version {found!r}, and this release reads up to {version}; upgrade sgap-env")
+    return record
+
+
+@contextlib.contextmanager
+def claim_folder(folder: Path, name: str, kind: str, version: int, configuration: Mapping[str, Any], **notes: Any) -> Iterator[None]:
+    """Hold a folder for the one run with this configuration, which the file `name` records with the `notes`."""
+    from filelock import FileLock, Timeout
+
+    record = folder / name
+    if folder.exists() and not folder.is_dir():
+        raise SgapError(f"{folder} is a file; choose a folder")
+    if folder.is_dir() and not record.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        raise SgapError(f"{folder} holds other files; choose a new or empty folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise SgapError(f"another process is writing to {folder}") from None
+    except OSError as error:
+        raise SgapError(f"cannot write to {folder}: {error.strerror}") from None
+    with lock:
+        wanted = json.loads(json.dumps(configuration))
+        if record.exists():
+            stored = read_record(record, kind, version).get("configuration", {})
+            if differing := [key for key in {**stored, **wanted} if stored.get(key) != wanted.get(key)]:
+                raise SgapError(
+                    f"{folder} holds a run with a different configuration ({', '.join(differing)}); "
+                    "repeat that command to resume it, or choose another folder"
+                )
+        else:
+            content = {"format": kind, "version": version, "configuration": wanted, **notes}
+            write_atomically(record, json.dumps(content, indent=1) + "\n")
+        yield
+
+
+def library_versions(*names: str) -> dict[str, str]:
+    import importlib.metadata
+    import platform
+
+    found = {name: importlib.metadata.version(name) for name in ("sgap-env", "gymnasium", "numpy", "numba", "highspy", *names)}
+    return {"python": platform.python_version(), **found}

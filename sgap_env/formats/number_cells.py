@@ -1,0 +1,92 @@
+"""Numbers as people type them. One decimal mark holds for a whole table, and its cells must show which."""
+
+import functools
+import math
+import re
+import unicodedata
+import warnings
+from array import array
+from typing import Any
+
+import numpy as np
+
+from sgap_env.arrays import MAX_NUMBER, Floats
+from sgap_env.errors import SgapError
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '\u2019])(\d{{2,3}}(?P=mark))*\d{{3}}"
+    return re.compile(rf"[-+]?(({grouped}|\d+)([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+@functools.lru_cache(maxsize=4096)
+def _readings(text: str) -> tuple[float, float]:
+    """With a decimal point and with a decimal comma; NaN where that makes no number."""
+    plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
+    if plain and unicodedata.category(plain[0]) == "Sc":  # a currency sign
+        plain = plain[1:].strip()
+    elif plain and unicodedata.category(plain[-1]) == "Sc":
+        plain = plain[:-1].strip()
+    if plain.lower() in ("inf", "infinity"):
+        return math.inf, math.inf
+    point, comma = (
+        float(re.sub(rf"[^-+\deE{decimal}]", "", plain).replace(",", ".")) if pattern.fullmatch(plain) else math.nan
+        for decimal, pattern in _PATTERNS.items()
+    )
+    return point, comma
+
+
+class NumberReader:
+    """Keeps both readings of every cell until the table has shown its decimal mark."""
+
+    def __init__(self, delimiter: str | None, decimal: str | None) -> None:
+        self._delimiter, self._decimal = delimiter, decimal
+        self._columns: dict[str, array[float]] = {}
+        self._evidence: dict[str, str] = {}  # the first cell that needs each mark, or under "?" allows both
+
+    def add(self, column: str, cell: Any, line: int) -> None:
+        """An empty cell is kept as NaN."""
+        point = comma = math.nan
+        if isinstance(cell, int | float) and not isinstance(cell, bool):
+            point = comma = float(cell) if abs(cell) < 1e308 else math.inf
+        elif isinstance(cell, str) and cell:
+            point, comma = _readings(cell[:1000])
+        if cell != "" and not (point == comma and 0 <= point <= MAX_NUMBER):
+            self._examine(point, comma, f"line {line}: the {column} {str(cell)[:40]!r}", column == "cost")
+        self._columns.setdefault(column, array("d")).extend((point, comma))
+
+    def _examine(self, point: float, comma: float, place: str, may_be_infinite: bool) -> None:
+        number = comma if math.isnan(point) else point
+        if math.isnan(number):
+            raise SgapError(f"{place} is not a number")
+        if number < 0:
+            raise SgapError(f"{place} is negative")
+        if number > MAX_NUMBER and not (may_be_infinite and number == math.inf):
+            raise SgapError(f"{place} is past the limit of {MAX_NUMBER:g}")
+        if point != comma:
+            self._evidence.setdefault("," if math.isnan(point) else "." if math.isnan(comma) else "?", place)
+
+    def columns(self) -> dict[str, Floats]:
+        reading = ".,".index(self._decimal_mark())
+        return {name: np.frombuffer(both)[reading::2] for name, both in self._columns.items()}
+
+    def _decimal_mark(self) -> str:
+        needed = [mark for mark in ".," if mark in self._evidence]
+        if self._decimal:
+            for mark in set(needed) - {self._decimal}:
+                raise SgapError(f"{self._evidence[mark]} does not fit the decimal mark {self._decimal!r}")
+            return self._decimal
+        if len(needed) == 2:
+            raise SgapError(f"{self._evidence['.']} has a decimal point, but {self._evidence[',']} has a decimal comma")
+        if needed or "?" not in self._evidence:
+            return needed[0] if needed else "."
+        doubt = f"{self._evidence['?']} could have decimals or thousands"
+        has_comma = "," in self._evidence["?"]
+        if self._delimiter == ";" or (has_comma and self._delimiter != ","):
+            raise SgapError(f"{doubt}; give the decimal mark (--decimal, or decimal= in Python)")
+        if has_comma or self._delimiter != ",":
+            warnings.warn(f"{doubt}; it was read with '.' as the decimal mark", stacklevel=6)
+        return "."
