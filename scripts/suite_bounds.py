@@ -19,7 +19,9 @@ def main() -> None:
     tasks = [task for suite in suites() for task in make_tasks(None, None, suite, None, None, 0, None, {})]
     instances = {str(instance.fingerprint()): instance for task in tasks for instance in task.instances}
     entries = {key: entry for key, entry in bounds.shipped().items() if key in instances}
-    calls = [(key, functools.partial(bounds.solve, each, None)) for key, each in instances.items() if key not in entries]
+    calls = [
+        (key, functools.partial(bounds.solve, each, None)) for key, each in instances.items() if key not in entries
+    ]
     with Workers(parser.parse_args().jobs) as workers:
         for key, solution in workers.run(calls):
             entries[key] = bounds.as_entry(solution)

@@ -1,6 +1,8 @@
 """Tune the baselines' parameters on tuning seeds, and write the file that `make_policy` reads.
 
 python scripts/tune_baselines.py [--generations 30] [--episodes 192] [POLICY ...]
+
+A stored setting is the starting point, and stays unless the search beats it.
 """
 
 import argparse
@@ -67,28 +69,31 @@ def decode(name: str, point: Sequence[float] | Floats) -> Parameters:
     return parameters
 
 
-def encode(name: str) -> list[float]:
-    return [
-        math.log(start / least) / math.log(most / least) if least > 0 else (start - least) / (most - least)
-        for least, start, most in ranges(name).values()
-    ]
+def encode(name: str, parameters: Parameters) -> list[float]:
+    point = []
+    for key, (least, default, most) in ranges(name).items():
+        value = parameters.get(key, default)
+        point.append(
+            math.log(value / least) / math.log(most / least) if least > 0 else (value - least) / (most - least)
+        )
+    return point
 
 
-def tune(name: str, family: str, generations: int, episodes: int) -> Parameters:
+def tune(name: str, family: str, known: Parameters, generations: int, episodes: int) -> Parameters:
     def score(batch: list[FixedEpisodes], point: Sequence[float] | Floats) -> float:
         policy = BASELINES[name](**decode(name, point))
         return float(np.mean([episodes.score(policy) for episodes in batch]))
 
-    start = encode(name)
+    start = encode(name, known)
     finalists: list[Sequence[float] | Floats] = [start]
     if len(start) == 1:
         finalists += [[x] for x in np.linspace(0, 1, 9)]
     else:
         spreads = [0.15 if key == "wait" else 1.0 for key in ranges(name)]
-        if family == "secretary":
+        if family == "secretary" and not known:
             start, spreads = [0.3, *start[1:]], [1.0] * len(start)
         search = cma.CMAEvolutionStrategy(
-            start, 0.15, {"popsize": POPULATION, "seed": 1, "verbose": -9, "CMA_stds": spreads}
+            start, 0.07 if known else 0.15, {"popsize": POPULATION, "seed": 1, "verbose": -9, "CMA_stds": spreads}
         )
         means = []
         for generation in range(generations):
@@ -115,8 +120,10 @@ def main() -> None:
     for name in arguments.policies:
         # Without a family, msvv stays the published rule.
         families = [*ORDINARY_FAMILIES, *([] if name == "msvv" else [OVERALL])]
-        tuned = {family: tune(name, family, arguments.generations, arguments.episodes) for family in families}
         stored = json.loads(TUNED_FILE.read_text(encoding="utf-8"))
+        known = stored["parameters"].get(name, {})
+        effort = arguments.generations, arguments.episodes
+        tuned = {family: tune(name, family, known.get(family, {}), *effort) for family in families}
         stored["parameters"][name] = tuned
         TUNED_FILE.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
 

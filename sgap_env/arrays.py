@@ -50,9 +50,7 @@ def checked_array(
     except (TypeError, ValueError) as error:
         raise SgapError(f"{name} must be a rectangular array of numbers: {error}") from None
     if source.ndim != len(axes):
-        raise SgapError(
-            f"{name} must have the shape ({', '.join(a + 's' for a in axes)}); got {source.shape}"
-        )
+        raise SgapError(f"{name} must have the shape ({', '.join(a + 's' for a in axes)}); got {source.shape}")
     if axes[:2] == ("item", "agent"):
         check_size(source.shape[0], source.shape[1], source.size)
     try:
@@ -64,9 +62,7 @@ def checked_array(
     array += 0.0  # -0.0 becomes 0.0, so equal content has one fingerprint
     if fault := first_fault(array, infinite=infinite, signed=signed):
         position, cause = fault
-        place = ", ".join(
-            f"{a} {i}" for a, i in zip(axes, np.unravel_index(position, array.shape), strict=True)
-        )
+        place = ", ".join(f"{a} {i}" for a, i in zip(axes, np.unravel_index(position, array.shape), strict=True))
         raise SgapError(f"{name}: the entry of {place} {cause}")
     return array
 

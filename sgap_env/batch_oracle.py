@@ -11,7 +11,18 @@ from sgap_env.episodes import Episodes
 from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.jit import compiled, inlined, kernel
 from sgap_env.objectives.kernels import COVERAGE, LINEAR, LOG, Packed, chance, commit, gain, memory_size
-from sgap_env.tables import DECIDED, GENERAL, KIND, N_AGENTS, N_ITEMS, QUERIES, ROW, Tables, first_pair, objective_of
+from sgap_env.tables import (
+    DECIDED,
+    GENERAL,
+    KIND,
+    N_AGENTS,
+    N_ITEMS,
+    QUERIES,
+    ROW,
+    Tables,
+    first_pair,
+    objective_of,
+)
 
 if TYPE_CHECKING:
     from sgap_env.oracle import Oracle
@@ -151,9 +162,7 @@ def _costs(t: Tables, first: int, positions: Ints) -> Floats:
         m = t.counters[copy, N_AGENTS]
         for slot, position in enumerate(positions[index]):
             for agent in range(m if position >= 0 else 0):
-                costs[index, slot, agent] = t.costs[
-                    t.counters[copy, ROW], first_pair(t, copy, position) + agent
-                ]
+                costs[index, slot, agent] = t.costs[t.counters[copy, ROW], first_pair(t, copy, position) + agent]
     return costs
 
 
@@ -192,9 +201,7 @@ def _overlaps(t: Tables, first: int, positions: Ints, weights: Floats) -> Floats
 
 
 @kernel
-def _weighted_pairs(
-    t: Tables, copy: int, positions: Ints, weights: Floats, pairs: Ints, shares: Floats
-) -> int:
+def _weighted_pairs(t: Tables, copy: int, positions: Ints, weights: Floats, pairs: Ints, shares: Floats) -> int:
     """List the earlier pairs that have weight and are not in the assignment."""
     count, m = 0, t.counters[copy, N_AGENTS]
     for slot, position in enumerate(positions):

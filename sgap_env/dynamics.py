@@ -124,9 +124,7 @@ def offer(t: Tables, copy: int, overflow: bool) -> None:
         budget, load = t.agents[BUDGET, copy, agent], t.agents[LOAD, copy, agent]
         cost = costs[first + agent] if first >= 0 and agent < f.n_agents else np.inf
         t.agents[REMAINING, copy, agent] = (
-            min(budget - load, 0.0)
-            if overflow and not fits_compiled(load, budget)
-            else max(budget - load, 0.0)
+            min(budget - load, 0.0) if overflow and not fits_compiled(load, budget) else max(budget - load, 0.0)
         )
         if fits_compiled(cost, budget):
             t.agents[COST, copy, agent] = cost
@@ -169,7 +167,5 @@ def step_all(t: Tables, actions: Ints, overflow: bool, strict: bool, ended: NDAr
         if running and (not 0 <= action < t.mask.shape[1] or (strict and not t.mask[copy, action])):
             return copy
     for copy, action in enumerate(actions):
-        ended[copy] = t.counters[copy, DECIDED] < t.counters[copy, N_ITEMS] and step(
-            t, copy, action, overflow
-        )
+        ended[copy] = t.counters[copy, DECIDED] < t.counters[copy, N_ITEMS] and step(t, copy, action, overflow)
     return -1

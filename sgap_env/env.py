@@ -62,15 +62,11 @@ class SgapEnv(gym.Env[Any, Any]):
         """The item at each arrival position. For evaluators, never for policies."""
         return self._episodes.tables.order[0, : self.instance.n_items].copy()
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
         self._running = False
-        self._episodes.begin(
-            0, training_seed(self.np_random) if seed is None else seed, *parse_options(options)
-        )
+        self._episodes.begin(0, training_seed(self.np_random) if seed is None else seed, *parse_options(options))
         self._running = True
         info = {"action_mask": self._episodes.tables.mask[0].copy(), "invalid_action": False}
         return self._episodes.observation(0), info

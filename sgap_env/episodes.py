@@ -54,9 +54,7 @@ def parse_options(options: Mapping[str, Any] | None) -> tuple[Instance | None, A
 
 
 class Episodes:
-    def __init__(
-        self, source: Source, copies: int, observation: str, overflow: bool, pad: bool = False
-    ) -> None:
+    def __init__(self, source: Source, copies: int, observation: str, overflow: bool, pad: bool = False) -> None:
         if observation not in OBSERVATION_FORMS:
             raise unknown_name("observation", observation, OBSERVATION_FORMS)
         self.source, self.overflow, self.pad = source, bool(overflow), pad
@@ -123,9 +121,7 @@ class Episodes:
                 f"use an integer from 0 to {self.n_agents - 1} to assign, or {self.n_agents} to reject"
             )
         position = self.tables.counters[copy, DECIDED]
-        return SgapError(
-            f"action {action} is masked: the item at position {position} does not fit that agent"
-        )
+        return SgapError(f"action {action} is masked: the item at position {position} does not fit that agent")
 
     def instance(self, copy: int) -> Instance:
         if copy not in self.instances:
@@ -175,9 +171,7 @@ class Episodes:
             return copy
         if self._shared is None or self._shared is instance:
             return 0
-        self.tables = t._replace(
-            **{name: getattr(t, name).repeat(len(t.counters), 0) for name in _INSTANCE_TABLES}
-        )
+        self.tables = t._replace(**{name: getattr(t, name).repeat(len(t.counters), 0) for name in _INSTANCE_TABLES})
         t.counters[:, ROW] = np.arange(len(t.counters))
         return copy
 

@@ -28,9 +28,7 @@ def require_extra(extra: str) -> None:
     """Raise with the install line unless every module of the extra is there."""
     for module in _EXTRA_MODULES[extra]:
         if importlib.util.find_spec(module) is None:
-            raise MissingExtraError(
-                f'{module} is not installed; in the sgap-env folder, run: pip install ".[{extra}]"'
-            )
+            raise MissingExtraError(f'{module} is not installed; in the sgap-env folder, run: pip install ".[{extra}]"')
 
 
 def unknown_name(what: str, name: object, choices: Iterable[str]) -> SgapError:

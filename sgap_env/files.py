@@ -40,12 +40,16 @@ def check_record(record: Any, name: str, kind: str, version: int) -> dict[str, A
         raise SgapError(f'{name} is not an {kind} file: it lacks "format": "{kind}"')
     found = record.get("version")
     if type(found) is not int or not 1 <= found <= version:
-        raise SgapError(f"{name} has format version {found!r}, and this release reads up to {version}; upgrade sgap-env")
+        raise SgapError(
+            f"{name} has format version {found!r}, and this release reads up to {version}; upgrade sgap-env"
+        )
     return record
 
 
 @contextlib.contextmanager
-def claim_folder(folder: Path, name: str, kind: str, version: int, configuration: Mapping[str, Any], **notes: Any) -> Iterator[None]:
+def claim_folder(
+    folder: Path, name: str, kind: str, version: int, configuration: Mapping[str, Any], **notes: Any
+) -> Iterator[None]:
     """Hold a folder for the one run with this configuration, which the file `name` records with the `notes`."""
     from filelock import FileLock, Timeout
 
@@ -80,5 +84,8 @@ def library_versions(*names: str) -> dict[str, str]:
     import importlib.metadata
     import platform
 
-    found = {name: importlib.metadata.version(name) for name in ("sgap-env", "gymnasium", "numpy", "numba", "highspy", *names)}
+    found = {
+        name: importlib.metadata.version(name)
+        for name in ("sgap-env", "gymnasium", "numpy", "numba", "highspy", *names)
+    }
     return {"python": platform.python_version(), **found}

@@ -37,13 +37,9 @@ class Instance:
         self._budgets = checked_array("budgets", budgets, ("agent",))
         n_items, n_agents = self._costs.shape
         if len(self._budgets) != n_agents:
-            raise SgapError(
-                f"costs has {n_agents} agents (columns) but there are {len(self._budgets)} budgets"
-            )
+            raise SgapError(f"costs has {n_agents} agents (columns) but there are {len(self._budgets)} budgets")
         if not self._budgets.all():
-            raise SgapError(
-                f"budgets: the entry of agent {np.argmin(self._budgets)} is 0; it must be positive"
-            )
+            raise SgapError(f"budgets: the entry of agent {np.argmin(self._budgets)} is 0; it must be positive")
         if not isinstance(objective, Objective):
             raise SgapError(
                 f"objective must come from sgap_env.objectives; got {type(objective).__name__}. "
@@ -136,9 +132,7 @@ class Instance:
     def _assigned(self, assignment: Any) -> tuple[Ints, Ints]:
         agents = integer_array("assignment", assignment)
         if agents.shape != (self.n_items,):
-            raise SgapError(
-                f"assignment must have one entry per item ({self.n_items}); got shape {agents.shape}"
-            )
+            raise SgapError(f"assignment must have one entry per item ({self.n_items}); got shape {agents.shape}")
         wrong = np.flatnonzero((agents < -1) | (agents >= self.n_agents))
         if len(wrong):
             raise SgapError(

@@ -8,7 +8,7 @@ from sgap_env.batch_oracle import BatchOracle
 from sgap_env.episodes import Episodes
 from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.instance import Instance
-from sgap_env.objectives.base import Pairs, pair_array
+from sgap_env.objectives.base import Pairs, State, pair_array
 from sgap_env.tables import DECIDED, QUERIES
 
 
@@ -57,16 +57,13 @@ class Oracle:
 
     def value(self, pairs: Pairs) -> float:
         """f of a set of (position, agent)."""
-        value = self._instance.objective.value(self._translate(pairs))
+        value = self._state(pairs).value
         self._count(1)
         return value
 
     def gains(self, pairs: Pairs = ()) -> Floats:
         """(n_seen, m): what each seen pair would add to this set of (position, agent)."""
-        objective = self._instance.objective
-        state = objective.start()
-        state.flat_commit(objective.flatten(self._translate(pairs)))
-        gains = state.item_gains(self._seen())
+        gains = self._state(pairs).item_gains(self._seen())
         self._count(gains.size + 1)
         return gains
 
@@ -91,9 +88,13 @@ class Oracle:
     def _count(self, queries: int) -> None:
         self._episodes.tables.counters[self._copy, QUERIES] += queries
 
-    def _translate(self, pairs: Pairs) -> Ints:
-        positions, agents = pair_array(pairs).T
-        return np.column_stack((self._items(positions), agents))
+    def _state(self, pairs: Pairs) -> State:
+        """The pairs go in by arrival, so that not even rounding depends on the items' own numbers."""
+        array, objective = pair_array(pairs), self._instance.objective
+        positions, agents = array[np.lexsort(array.T[::-1])].T
+        state = objective.start()
+        state.flat_commit(objective.flatten(np.column_stack((self._items(positions), agents))))
+        return state
 
     def _items(self, positions: Ints) -> Ints:
         seen = self._seen()

@@ -33,14 +33,10 @@ def _scene(episodes: "Episodes", copy: int) -> tuple[str, list[_Row], str]:
     instance, t = episodes.instance(copy), episodes.tables
     position = int(t.counters[copy, DECIDED])
     item = int(t.order[copy, position]) if position < instance.n_items else None
-    names = [
-        printable(name) for name in instance.agent_names or (f"agent {j}" for j in range(instance.n_agents))
-    ]
+    names = [printable(name) for name in instance.agent_names or (f"agent {j}" for j in range(instance.n_agents))]
     rows = []
     for agent, name in enumerate(names[:MOST_ROWS]):
-        budget, load, cost, gain = (
-            float(t.agents[plane, copy, agent]) for plane in (BUDGET, LOAD, COST, GAIN)
-        )
+        budget, load, cost, gain = (float(t.agents[plane, copy, agent]) for plane in (BUDGET, LOAD, COST, GAIN))
         fits = bool(t.mask[copy, agent])
         offered = item is not None and (fits or instance.costs[item, agent] <= budget)
         note = f"{load:.3g} of {budget:.3g}"

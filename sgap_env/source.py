@@ -39,9 +39,7 @@ class Source:
         self.fixed: list[Instance] = []
         if instance is not None:
             if family is not None or options:
-                raise SgapError(
-                    f"an instance is fixed, so it takes no {'family' if family else next(iter(options))}"
-                )
+                raise SgapError(f"an instance is fixed, so it takes no {'family' if family else next(iter(options))}")
             several = isinstance(instance, Sequence) and not isinstance(instance, str)
             self.fixed = [as_instance(each) for each in (instance if several else [instance])]  # type: ignore[union-attr, list-item]
             if not self.fixed:

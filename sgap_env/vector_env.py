@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from sgap_env import dynamics
 from sgap_env.arrays import Bools, Ints, integer_array, whole_number
 from sgap_env.batch_oracle import BatchOracle
+from sgap_env.env import SgapEnv
 from sgap_env.episodes import Episodes, observation_space, parse_options, training_seed
 from sgap_env.errors import SgapError, unknown_name
 from sgap_env.instance import Instance
@@ -28,11 +29,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
     With `pad_agents`, an instance with too few agents gets masked ones after its own.
     """
 
-    metadata = {
-        "render_modes": list(RENDER_MODES),
-        "render_fps": 6,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }  # noqa: RUF012
+    metadata = {**SgapEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
         self,
@@ -53,9 +50,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
-            raise unknown_name(
-                "autoreset mode", autoreset_mode, [mode.value for mode in AutoresetMode]
-            ) from None
+            raise unknown_name("autoreset mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs, self.render_mode = whole_number("num_envs", num_envs, 1), render_mode
         source = Source(family, instance, family_options)
@@ -89,9 +84,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
             given = seeds[copy]
             if given is not None or copy not in self._rngs:
                 self._rngs[copy] = np_random(given)[0]
-            self._episodes.begin(
-                copy, training_seed(self._rngs[copy]) if given is None else given, instance, order
-            )
+            self._episodes.begin(copy, training_seed(self._rngs[copy]) if given is None else given, instance, order)
         self._ended = [copy for copy in self._ended if not chosen[copy]]
         return self._episodes.observation(_ALL), self._info(chosen)
 
@@ -100,9 +93,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
         choices = integer_array("actions", actions)
         if choices.shape != (self.num_envs,):
             raise SgapError(f"actions must have the shape ({self.num_envs},); got {choices.shape}")
-        if len(episodes.instances) < self.num_envs or (
-            self._ended and self.autoreset_mode is AutoresetMode.DISABLED
-        ):
+        if len(episodes.instances) < self.num_envs or (self._ended and self.autoreset_mode is AutoresetMode.DISABLED):
             raise SgapError("some copies have no episode running; call reset()")
         terminated = np.empty(self.num_envs, np.bool_)
         refused = dynamics.step_all(episodes.tables, choices, episodes.overflow, self._strict, terminated)

@@ -38,9 +38,7 @@ def random_objective(kind, rng, n, m):
             weights @ (np.ones(5) - math.prod(1 - covers[p] for p in s))
         )
     if kind == "facility":
-        return objectives.FacilityLocation(rows), lambda s: np.max(
-            [np.zeros(5), *(rows[p] for p in s)], 0
-        ).sum()
+        return objectives.FacilityLocation(rows), lambda s: np.max([np.zeros(5), *(rows[p] for p in s)], 0).sum()
     if kind == "log-det":
         rows = rows * rng.choice([-2, 2], rows.shape)
         return objectives.LogDet(rows), lambda s: np.linalg.slogdet(
@@ -62,9 +60,7 @@ def random_objective(kind, rng, n, m):
 def random_instance(kind, seed, n=6, m=2):
     """Budgets bind, and some pairs are free, too dear or missing."""
     rng = np.random.default_rng(seed)
-    costs = rng.choice(
-        [0, 0.3, 0.5, 0.7, 1, 1.2, 5, np.inf], (n, m), p=[0.05, 0.2, 0.2, 0.2, 0.15, 0.1, 0.05, 0.05]
-    )
+    costs = rng.choice([0, 0.3, 0.5, 0.7, 1, 1.2, 5, np.inf], (n, m), p=[0.05, 0.2, 0.2, 0.2, 0.15, 0.1, 0.05, 0.05])
     return Instance(costs, rng.choice([1, 1.5, 2], m), random_objective(kind, rng, n, m)[0])
 
 

@@ -80,14 +80,10 @@ def test_restriction_keeps_values(sample):
     restricted = objective.restrict([2, 0])
     assert restricted.n_items == 2
     for s in (s for s in SUBSETS if all(item < 2 for item, _ in s)):
-        assert restricted.value(s) == pytest.approx(
-            f({([2, 0][item], agent) for item, agent in s}), abs=1e-12
-        )
+        assert restricted.value(s) == pytest.approx(f({([2, 0][item], agent) for item, agent in s}), abs=1e-12)
 
 
-@pytest.mark.parametrize(
-    "build", [Coverage, lambda rows, _: FacilityLocation(rows), lambda rows, _: LogDet(rows)]
-)
+@pytest.mark.parametrize("build", [Coverage, lambda rows, _: FacilityLocation(rows), lambda rows, _: LogDet(rows)])
 def test_restriction_forgets_column_numbers_and_untouched_columns(build):
     rng = np.random.default_rng(0)
     rows, weights = (rng.random((4, 2, 12)) < 0.3) * 1.0, rng.integers(1, 3, 12)

@@ -20,7 +20,7 @@ class TrainConfig:
     index: int = 0  # of the problem within each file
     options: dict[str, Any] = field(default_factory=dict)  # for the families: n_items, n_agents, tightness...
     vary: float = 0.0  # the share of a family's instances that get random sizes, budgets and options
-    steps: int = 12_000_000
+    steps: int = 8_000_000
     seed: int = 0
     init: str | None = None  # a shipped policy or a training folder to start from
     hidden: int = 32  # units per layer; `init` brings its own
@@ -31,8 +31,8 @@ class TrainConfig:
     batch_size: int = 2048
     epochs: int = 1
     learning_rate: float = 0.003  # falls linearly
-    gae_lambda: float = 0.8
-    entropy: float = 0.003
+    gae_lambda: float = 0.9
+    entropy: float = 0.1  # falls linearly too
     balance: float = 0.5  # an instance's rewards are scaled by this power of how many items its optimum takes
     validate_every: int = 1_000_000  # steps; also the distance between checkpoints
     validation_episodes: int = 1024

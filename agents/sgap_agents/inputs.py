@@ -14,8 +14,8 @@ from sgap_env.jit import compiled, inlined, kernel, vectorized
 
 INPUTS_VERSION = 1
 # A row's columns, by where they come from. Each lies in [-1, 1]; a padded agent's are all 0.
-GROUPS = {"offer": range(14), "history": range(14, 28), "prices": range(28, 34), "overlap": range(34, 41)}
-N_INPUTS = 41
+GROUPS = {"offer": range(14), "history": range(14, 30), "prices": range(30, 41), "overlap": range(41, 45)}
+N_INPUTS = 45
 PRESENT, LEAD = 0, 40  # whether the agent is real; how far its score is ahead of the next best action
 N_AMOUNTS = 5
 Rows = NDArray[np.float32]
@@ -40,7 +40,7 @@ class Inputs:
     """Call it once with every observation of a batch of episodes."""
 
     def __init__(self, oracle: BatchOracle) -> None:
-        self._oracle, self._market = oracle, Market(oracle, temperature=0.15, horizon=1.0, iterations=2)
+        self._oracle, self._market = oracle, Market(oracle, temperature=0.25, horizon=1.25, iterations=2)
         self._memory: Floats | None = None
 
     def __call__(self, observation: Observation) -> tuple[Rows, Floats]:
@@ -49,7 +49,13 @@ class Inputs:
         book, overlap = self._market.update(observation)
         if self._memory is None:
             self._memory = np.zeros((*gains.shape, 2))
-        offer = (observation["costs"], gains, observation["remaining"], observation["budgets"], observation["action_mask"])
+        offer = (
+            observation["costs"],
+            gains,
+            observation["remaining"],
+            observation["budgets"],
+            observation["action_mask"],
+        )
         return _describe(book, overlap, self._memory, oracle.n_items, oracle.n_seen, oracle.n_agents, *offer)
 
 
@@ -89,11 +95,20 @@ def _summarize(costs: Floats, gains: Floats, size: np.uint64, on_offer: int, lef
 
 @compiled
 def _describe(
-    book: Book, overlap: Floats, memory: Floats, n_items: Ints, n_seen: Ints, n_agents: Ints,
-    costs: Floats, gains: Floats, remaining: Floats, budgets: Floats, mask: NDArray[np.int8],
+    book: Book,
+    overlap: Floats,
+    memory: Floats,
+    n_items: Ints,
+    n_seen: Ints,
+    n_agents: Ints,
+    costs: Floats,
+    gains: Floats,
+    remaining: Floats,
+    budgets: Floats,
+    mask: NDArray[np.int8],
 ) -> tuple[Rows, Floats]:
     rows = np.zeros((len(gains), gains.shape[1], N_INPUTS), np.float32)
-    amounts, scores = np.zeros((len(gains), gains.shape[1], N_AMOUNTS)), np.empty(gains.shape[1])
+    amounts, by_agent = np.zeros((len(gains), gains.shape[1], N_AMOUNTS)), np.empty((4, gains.shape[1]))
     for copy in range(len(gains)):
         m, seen, later = n_agents[copy], n_seen[copy], n_items[copy] - n_seen[copy]
         size, on_offer, kept = slots_in_use(seen, m), (seen - 1) % window(m), min(seen, window(m))
@@ -120,10 +135,18 @@ def _describe(
             row[13] = _versus(gain, 2.0 * unit)
             past = _summarize(book.costs[copy, agent], book.gains[copy, agent], size, on_offer, left)
             _describe_history(row, past, gain, cost, left, unit, later / kept, kept, m)
-            market = (book.price[copy, agent], book.surplus[copy, agent], book.stranded[copy, agent], overlap[copy, agent])
-            score = _describe_market(row, amounts[copy, agent], memory[copy, agent], market, past, gain, cost, left, unit, seen)
-            scores[agent] = score if row[1] else -np.inf
-        _describe_leads(rows[copy], amounts[copy], scores, m)
+            market = (
+                book.price[copy, agent],
+                book.surplus[copy, agent],
+                book.stranded[copy, agent],
+                overlap[copy, agent],
+            )
+            score = _describe_market(
+                row, amounts[copy, agent], memory[copy, agent], market, past, gain, cost, left, unit, seen
+            )
+            by_agent[0, agent], by_agent[1, agent] = score if row[1] else -np.inf, past.gain
+            by_agent[2, agent], by_agent[3, agent] = past.cost, book.price[copy, agent]
+        _compare_agents(rows[copy], amounts[copy], by_agent, costs[copy], gains[copy], budgets[copy], m)
     return rows, amounts
 
 
@@ -138,7 +161,17 @@ def _mean_gain(gains: Floats, m: int, size: np.uint64) -> float:
 
 
 @kernel
-def _describe_history(row: Rows, past: _Seen, gain: float, cost: float, left: float, unit: float, copies: float, kept: int, m: int) -> None:
+def _describe_history(
+    row: Rows,
+    past: _Seen,
+    gain: float,
+    cost: float,
+    left: float,
+    unit: float,
+    copies: float,
+    kept: int,
+    m: int,
+) -> None:
     """`copies` is how many future items each seen one stands for."""
     pairs, best = max(past.pairs, 1.0), max(past.best_other, gain, TINY)
     row[14] = past.pairs / kept
@@ -159,40 +192,60 @@ def _describe_history(row: Rows, past: _Seen, gain: float, cost: float, left: fl
 
 @kernel
 def _describe_market(
-    row: Rows, amounts: Floats, memory: Floats, market: tuple[float, float, float, float], past: _Seen,
-    gain: float, cost: float, left: float, unit: float, seen: int,
+    row: Rows,
+    amounts: Floats,
+    memory: Floats,
+    market: tuple[float, float, float, float],
+    past: _Seen,
+    gain: float,
+    cost: float,
+    left: float,
+    unit: float,
+    seen: int,
 ) -> float:
     """Fill in the prices and the overlap, and return the gain less its price, much as `resolve` reckons it."""
     price, surplus, stranded, overlap = market
     overlap, worth = max(overlap, 0.0), price * left + surplus
-    kept = gain * (gain / (gain + 0.7 * overlap + TINY))
-    keep = 0.85 if seen > 1 else 0.0
+    charge = 0.76 * (price * (cost + 0.4 * stranded) + 0.6 * surplus * min(cost / left, 1.0) ** 2)
+    row[30] = _versus(gain, price * cost)
+    row[31] = _versus(price * past.cost, past.gain)
+    row[32] = _versus(worth, 4.0 * unit)
+    row[33] = surplus / (worth + TINY)
+    row[34] = min(stranded / left, 1.0)
+    row[35] = _versus(max(past.best_other, gain), worth)
+    row[36] = _versus(gain, charge)
+    row[37] = _squash(gain - charge, unit)
+
+    kept, keep = gain * (gain / (gain + 0.5 * overlap + TINY)), 0.95 if seen > 1 else 0.0
     memory[0], memory[1] = keep * memory[0] + kept, keep * memory[1] + gain
     usual = memory[0] / (memory[1] + TINY)
-    charge = price * (cost + 0.3 * stranded) + 0.7 * surplus * min(cost / left, 1.0) ** 2
-    row[28] = _versus(gain, price * cost)
-    row[29] = _versus(price * past.cost, past.gain)
-    row[30] = _versus(worth, 4.0 * unit)
-    row[31] = surplus / (worth + TINY)
-    row[32] = min(stranded / left, 1.0)
-    row[33] = _versus(max(past.best_other, gain), worth)
-    row[34] = 2.0 * kept / (gain + TINY) - 1.0
-    row[35] = 2.0 * usual - 1.0
-    row[36] = _squash(overlap, unit)
-    row[37] = _versus(kept, usual * charge)
-    row[38] = _versus(kept, 2.0 * usual * unit)
-    score = kept - usual * charge
-    row[39] = _squash(score, usual * unit)
-    amounts[0], amounts[1], amounts[2], amounts[3] = worth * usual, worth, unit * usual, gain * row[1]
-    return float(score)
+    row[41] = 2.0 * kept / (gain + TINY) - 1.0
+    row[42] = 2.0 * usual - 1.0
+    row[43] = _squash(overlap, unit)
+    row[44] = _versus(kept, usual * charge)
+    amounts[0], amounts[1], amounts[2], amounts[3] = worth * usual, worth, unit, gain * row[1]
+    return gain - charge
 
 
 @kernel
-def _describe_leads(rows: Rows, amounts: Floats, scores: Floats, m: int) -> None:
-    best = second = 0.0  # rejecting scores 0
+def _compare_agents(
+    rows: Rows, amounts: Floats, by_agent: Floats, costs: Floats, gains: Floats, budgets: Floats, m: int
+) -> None:
+    """Each agent against all: pooled figures are the less noisy, where the agents are alike."""
+    scores, gain_sums, cost_sums, prices = by_agent[0], by_agent[1], by_agent[2], by_agent[3]
+    best = second = gain_sum = cost_sum = budget = price = worth = 0.0  # rejecting scores 0
     for agent in range(m):
         second, best = max(second, min(best, scores[agent])), max(best, scores[agent])
+        gain_sum += gain_sums[agent]
+        cost_sum += cost_sums[agent] * budgets[agent]
+        budget += budgets[agent] / m
+        price += prices[agent] / m
+        worth += amounts[agent, 1] / m
     for agent in range(m):
-        rival = second if scores[agent] == best else best
-        rows[agent, LEAD] = _squash(scores[agent] - rival, amounts[agent, 2]) if rows[agent, 1] else -1.0
+        row, gain, rival = rows[agent], gains[agent], second if scores[agent] == best else best
+        row[28] = _versus(budgets[agent], budget)
+        row[29] = _versus(gain * (cost_sum / budget), 1.5 * gain_sum * (costs[agent] / budget))
+        row[38] = _versus(gain, price * (costs[agent] / budget))
+        row[39] = _versus(amounts[agent, 1], worth)
+        row[LEAD] = _squash(scores[agent] - rival, amounts[agent, 2]) if row[1] else -1.0
         amounts[agent, 4] = max(scores[agent] - second, 0.0)

@@ -67,7 +67,10 @@ class LearnedPolicy(BatchPolicy):
     def save(self, folder: Path) -> None:
         write_arrays(folder / "weights.npz", self.weights)
         record = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "inputs": INPUTS_VERSION}
-        write_atomically(folder / "policy.json", json.dumps(record | {"stochastic": self.stochastic, "method": self.method}, indent=1) + "\n")
+        write_atomically(
+            folder / "policy.json",
+            json.dumps(record | {"stochastic": self.stochastic, "method": self.method}, indent=1) + "\n",
+        )
 
 
 def useful_agents(observation: Observation) -> Any:
@@ -84,7 +87,9 @@ def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
 
         return as_policy(load_model(path))
     if not (path / "policy.json").is_file():
-        raise SgapError(f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {', '.join(SHIPPED)}")
+        raise SgapError(
+            f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {', '.join(SHIPPED)}"
+        )
     record = read_record(path / "policy.json", POLICY_FORMAT, POLICY_VERSION)
     if record.get("inputs") != INPUTS_VERSION:
         raise SgapError(f"{path} needs inputs version {record.get('inputs')!r}; upgrade sgap-env")

@@ -83,5 +83,7 @@ def load_model(path: Path) -> Any:
         raise SgapError(f"{path} holds a model from {module}; load it yourself and pass the model")
     if "exploration_rate" in data:
         return DQN.load(path, device="cpu")
-    algorithm = MaskablePPO if "Maskable" in str(data.get("rollout_buffer_class")) else PPO if "clip_range" in data else A2C
+    algorithm = (
+        MaskablePPO if "Maskable" in str(data.get("rollout_buffer_class")) else PPO if "clip_range" in data else A2C
+    )
     return algorithm.load(path, device="cpu")

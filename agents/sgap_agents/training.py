@@ -32,7 +32,12 @@ TRAINING_FORMAT, TRAINING_VERSION = "sgap-training", 1
 Progress = Callable[[int, int], object]
 
 
-def train(config: TrainConfig, out: str | PathLike[str], progress: Progress | None = None, mixture: Mixture | None = None) -> LearnedPolicy:
+def train(
+    config: TrainConfig,
+    out: str | PathLike[str],
+    progress: Progress | None = None,
+    mixture: Mixture | None = None,
+) -> LearnedPolicy:
     """Train, or resume, in the folder `out`, and return the policy that validated best."""
     folder, mixture = Path(out), mixture or Mixture(config)
     start = _starting_policy(config)
@@ -87,7 +92,9 @@ def _fingerprint(policy: LearnedPolicy) -> str:
 
 
 class _Run:
-    def __init__(self, config: TrainConfig, folder: Path, mixture: Mixture, start: LearnedPolicy | None, method: str) -> None:
+    def __init__(
+        self, config: TrainConfig, folder: Path, mixture: Mixture, start: LearnedPolicy | None, method: str
+    ) -> None:
         self.config, self.folder, self.method = config, folder, method
         self.validation = mixture.validation()
         self.model = make_model(config, mixture, len(start.weights["embed.bias"]) if start else config.hidden)
@@ -98,13 +105,18 @@ class _Run:
                 prefix = "critic." * (part == "critic")
                 if f"{prefix}embed.bias" in start.weights:
                     module = getattr(self.network, part)
-                    module.load_state_dict({name: torch.tensor(start.weights[prefix + name]) for name in module.state_dict()})
+                    module.load_state_dict(
+                        {name: torch.tensor(start.weights[prefix + name]) for name in module.state_dict()}
+                    )
         self.best = self._policy()
 
     def finish(self, progress: Progress | None) -> LearnedPolicy:
         config, model = self.config, self.model
         per_update = config.copies * config.rollout
-        updates, per_stage = math.ceil(config.steps / per_update), math.ceil(config.validate_every / per_update)
+        updates, per_stage = (
+            math.ceil(config.steps / per_update),
+            math.ceil(config.validate_every / per_update),
+        )
         if (self.folder / "checkpoint.npz").exists():
             self._restore()
         else:
@@ -118,6 +130,7 @@ class _Run:
                 for update in range(first, min(first + per_stage, updates)):
                     rate = config.learning_rate * min((update + 1) / 10, 1.02 - update / updates)
                     model.lr_schedule = lambda _, rate=rate: rate  # type: ignore[misc]
+                    model.ent_coef = config.entropy * (1.1 - update / updates)
                     model.learn(per_update, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
                     if progress:
                         progress(model.num_timesteps, updates * per_update)
@@ -138,7 +151,9 @@ class _Run:
 
     def _policy(self) -> LearnedPolicy:
         """The actor as it is now. The critic rides along for fine-tuning, and is never played."""
-        weights = {name.removeprefix("actor."): tensor.numpy().copy() for name, tensor in self.network.state_dict().items()}
+        weights = {
+            name.removeprefix("actor."): tensor.numpy().copy() for name, tensor in self.network.state_dict().items()
+        }
         unseen = [column for column in hidden_columns(self.config.without) if column < N_INPUTS]
         weights["embed.weight"][:, unseen] = weights["direct.weight"][:, unseen] = 0
         policy = LearnedPolicy(weights, self.config.stochastic)

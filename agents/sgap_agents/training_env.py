@@ -38,13 +38,19 @@ class TrainingEnv(SgapVecEnv):
         copies, draw = config.copies, functools.lru_cache(maxsize=1)(draw)  # twins restart one after another
         super().__init__(copies, family=lambda seed, **_: draw(seed), n_agents=n_agents, pad_agents=True)
         self.observation_space = spaces.Box(-np.inf, np.inf, (n_agents, WIDTH), np.float32)
-        self._twins, self._balance, self._hidden = config.twins, config.balance, hidden_columns(config.without)
+        self._twins, self._balance, self._hidden = (
+            config.twins,
+            config.balance,
+            hidden_columns(config.without),
+        )
         self._targets, self._earned = np.ones((copies, 2)), np.zeros(copies)
         self._masks = np.ones((copies, n_agents + 1), np.bool_)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Whatever the seed, the episodes' own come from the training range. Twins share theirs."""
-        self._seeds = [TRAINING_SEEDS + derive_seed(seed or 0, copy // self._twins) // 2 for copy in range(self.num_envs)]
+        self._seeds = [
+            TRAINING_SEEDS + derive_seed(seed or 0, copy // self._twins) // 2 for copy in range(self.num_envs)
+        ]
         return self._seeds
 
     def reset(self) -> Rows:
@@ -57,7 +63,12 @@ class TrainingEnv(SgapVecEnv):
         self._earned += rewards
         rewards *= self._targets[:, 1]
         infos: list[dict[str, Any]] = [{}] * self.num_envs  # nothing is ever truncated, so PPO needs none
-        return self._observe(observation, ended.nonzero()[0].tolist()), rewards.astype(np.float32), ended, infos
+        return (
+            self._observe(observation, ended.nonzero()[0].tolist()),
+            rewards.astype(np.float32),
+            ended,
+            infos,
+        )
 
     def action_masks(self) -> Any:
         return self._masks.copy()
@@ -66,7 +77,10 @@ class TrainingEnv(SgapVecEnv):
         for copy in started:
             optimum, picks = _target(self.envs.instance(copy))
             # Few picks mean large, noisy rewards, which would drown the instances with many.
-            self._targets[copy], self._earned[copy] = (optimum, RETURN * (picks / USUAL_PICKS) ** self._balance), 0.0
+            self._targets[copy], self._earned[copy] = (
+                (optimum, RETURN * (picks / USUAL_PICKS) ** self._balance),
+                0.0,
+            )
         self._masks[:, :-1] = useful_agents(observation)
         rows = _with_critic_columns(*self._inputs(observation), self._targets, self._earned)
         if self._hidden:

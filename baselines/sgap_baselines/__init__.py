@@ -1,5 +1,6 @@
 """Solvers, baseline policies and evaluation for SGAP-v0."""
 
+from sgap_baselines.adversary.search import stress
 from sgap_baselines.episode import run_episode
 from sgap_baselines.evaluation.results import load_results
 from sgap_baselines.evaluation.run import evaluate
@@ -9,4 +10,14 @@ from sgap_baselines.policies.registry import make_policy
 from sgap_baselines.solvers.continuous_greedy import continuous_greedy
 from sgap_baselines.solvers.offline import solve_offline
 
-__all__ = ["Policy", "continuous_greedy", "evaluate", "load_results", "make_policy", "proven_ratio", "run_episode", "solve_offline"]
+__all__ = [
+    "Policy",
+    "continuous_greedy",
+    "evaluate",
+    "load_results",
+    "make_policy",
+    "proven_ratio",
+    "run_episode",
+    "solve_offline",
+    "stress",
+]

@@ -9,8 +9,8 @@ import gymnasium as gym
 import numpy as np
 
 from sgap_baselines.policies.adapters import as_policy
-from sgap_env.arrays import Floats, Ints
 from sgap_env import SgapError
+from sgap_env.arrays import Floats, Ints
 from sgap_env.env import SgapEnv
 from sgap_env.seeds import derive_seed
 
@@ -44,9 +44,7 @@ def run_episode(
     player, inner = as_policy(policy), env.unwrapped
     assert isinstance(inner, SgapEnv), "run_episode needs an SGAP environment"
     if player.observation == "dict" and not isinstance(env.observation_space, gym.spaces.Dict):
-        raise SgapError(
-            "this policy takes the Dict observation; make the environment without observation='features'"
-        )
+        raise SgapError("this policy takes the Dict observation; make the environment without observation='features'")
     observation, _ = env.reset(seed=seed, options=options)
     started = time.perf_counter()
     player.reset(inner.oracle, policy_rng(seed))

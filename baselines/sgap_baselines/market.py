@@ -32,9 +32,7 @@ class Book(NamedTuple):
     plan: Floats  # (K, W, m): how many future pairs like this one the relaxation takes
     price: Floats  # (K, m): of a whole budget, at the margin
     surplus: Floats  # (K, m): what the plan would lose without the agent, beyond that price
-    stranded: (
-        Floats  # (K, m): the budget left after the item on offer, times the plan's share that it cannot fit
-    )
+    stranded: Floats  # (K, m): the budget left after the item on offer, times the plan's share that it cannot fit
 
 
 @inlined
@@ -180,9 +178,7 @@ def _trade(
 
 
 @vectorized
-def _prepare(
-    book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, temperature: float
-) -> None:
+def _prepare(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, temperature: float) -> None:
     sharpness = work.by_slot[0]
     for slot in range(size):
         sharpness[slot] = 0.0
@@ -297,9 +293,7 @@ def _adjust_prices(price: Floats, work: _Work, m: int, copies: float, joint_slop
 
 
 @vectorized
-def _write_plan(
-    book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, on_offer: int
-) -> None:
+def _write_plan(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, on_offer: int) -> None:
     plan = book.plan[copy]
     for agent in range(np.uint64(m)):
         costs, shares = book.costs[copy, agent], work.odds[agent]

@@ -43,6 +43,4 @@ def generate(
 ) -> Instance:
     """The family's instance for this seed. Sizes and options default to the family's own."""
     chosen = get_family(family)
-    return chosen.recipe(
-        whole_number("seed", seed) & SEED_MASK, **chosen.settings(n_items, n_agents, **options)
-    )
+    return chosen.recipe(whole_number("seed", seed) & SEED_MASK, **chosen.settings(n_items, n_agents, **options))

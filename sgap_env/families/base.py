@@ -47,9 +47,7 @@ class Family:
     entries_per_pair: Callable[[dict[str, Any]], int] = lambda settings: 1
     optimum: Callable[[Instance], float] | None = None  # stress families know theirs
 
-    def settings(
-        self, n_items: int | None = None, n_agents: int | None = None, **options: Any
-    ) -> dict[str, Any]:
+    def settings(self, n_items: int | None = None, n_agents: int | None = None, **options: Any) -> dict[str, Any]:
         """All arguments of the recipe but the seed, checked and with the defaults filled in."""
         for name in options:
             if name not in self.options:

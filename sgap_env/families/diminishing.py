@@ -23,9 +23,7 @@ def _welfare(seed: int, n_items: int, n_agents: int, tightness: float) -> Instan
     return _with_costs(draws, Concave(appeal * taste * draws.uniform(2, 8, n_agents), "sqrt"), tightness)
 
 
-def _facility(
-    seed: int, n_items: int, n_agents: int, tightness: float, clients: int, reach: float
-) -> Instance:
+def _facility(seed: int, n_items: int, n_agents: int, tightness: float, clients: int, reach: float) -> Instance:
     draws = Draws(seed)
     sites, homes = draws.uniform(0, 1, 2, n_items, 1, 1), draws.uniform(0, 1, 2, 1, 1, clients)
     distance = np.sqrt(np.square(sites[0] - homes[0]) + np.square(sites[1] - homes[1]))
@@ -38,9 +36,7 @@ def _facility(
 def _sensors(seed: int, n_items: int, n_agents: int, tightness: float, dimensions: int) -> Instance:
     draws = Draws(seed)
     view = draws.uniform(-1, 1, n_items, 1, dimensions)
-    precision = np.square(draws.uniform(0.2, 1.0, n_items, 1, 1)) * draws.uniform(
-        0.5, 2.0, n_items, n_agents, 1
-    )
+    precision = np.square(draws.uniform(0.2, 1.0, n_items, 1, 1)) * draws.uniform(0.5, 2.0, n_items, n_agents, 1)
     features: Floats = view * np.abs(view) * precision * draws.uniform(0.5, 1.5, 1, n_agents, dimensions)
     return _with_costs(draws, LogDet(features), tightness)
 

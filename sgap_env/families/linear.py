@@ -21,18 +21,14 @@ def _gap(seed: int, n_items: int, n_agents: int, tightness: float, correlation: 
     return linear_instance(costs, draws.budgets(n_items, n_agents, tightness), values)
 
 
-def _adwords(
-    seed: int, n_items: int, n_agents: int, tightness: float, keywords: int, density: float
-) -> Instance:
+def _adwords(seed: int, n_items: int, n_agents: int, tightness: float, keywords: int, density: float) -> Instance:
     draws = Draws(seed)
     interest = draws.uniform(0, 1, keywords, n_agents) / draws.uniform(0.4, 1.6, n_agents)
     bidding = (interest < density) | (interest == interest.min(axis=1, keepdims=True))
     bids = draws.uniform(0.2, 1.8, keywords, n_agents) * bidding
     queries = (keywords * np.square(draws.uniform(0, 1, n_items))).astype(np.int64)
     values = bids[queries]
-    return linear_instance(
-        np.where(values > 0, values, np.inf), draws.budgets(n_items, n_agents, tightness), values
-    )
+    return linear_instance(np.where(values > 0, values, np.inf), draws.budgets(n_items, n_agents, tightness), values)
 
 
 def _secretary(seed: int, n_items: int, n_agents: int, tightness: float | None) -> Instance:

@@ -124,9 +124,7 @@ DECOYS = Family(
     100,
     1,
     {"tightness": tightness(0.3)},
-    optimum=lambda instance: _top(
-        _single_values(instance)[instance.costs[:, 0] == 1], instance.budgets.sum()
-    ),
+    optimum=lambda instance: _top(_single_values(instance)[instance.costs[:, 0] == 1], instance.budgets.sum()),
 )
 DUPLICATES = Family(
     "All agents cover the same elements, and the items that look best repeat each other.",

@@ -76,9 +76,7 @@ def _topic_instance(
     return Instance._trusted(costs, budgets, Coverage._trusted(packed, n_items))
 
 
-def _knapsack(
-    seed: int, n_items: int, n_agents: int, tightness: float, topics: float, correlation: float
-) -> Instance:
+def _knapsack(seed: int, n_items: int, n_agents: int, tightness: float, topics: float, correlation: float) -> Instance:
     return _topic_instance(seed, n_items, n_agents, tightness, topics, 1.0, correlation)
 
 

@@ -18,7 +18,12 @@ MAX_BYTES = 4 * 2**30
 
 
 def load_instance(
-    path: str | PathLike[str], index: int = 0, format: str | None = None, *, encoding: str | None = None, decimal: str | None = None
+    path: str | PathLike[str],
+    index: int = 0,
+    format: str | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Instance:
     """Read problem `index` of a file, counting from 0. The format is detected unless given.
 

@@ -27,7 +27,10 @@ class _Numbers:
         numbers = np.fromiter(map(self._parse, itertools.islice(self._tokens, count)), np.float64)
         self._taken += len(numbers)
         if len(numbers) < count:
-            raise SgapError(f"the file ends at line {self._line(len(self._text.rstrip()))}, after {len(numbers)} of the {count} numbers of {what}")
+            raise SgapError(
+                f"the file ends at line {self._line(len(self._text.rstrip()))}, "
+                f"after {len(numbers)} of the {count} numbers of {what}"
+            )
         if fault := first_fault(numbers):
             raise SgapError(f"line {self._line_of(first + fault[0])}: a number of {what} {fault[1]}")
         return numbers
@@ -35,7 +38,9 @@ class _Numbers:
     def count(self, what: str) -> int:
         (number,) = self.take(1, what)
         if number < 1 or number % 1 or number > 1e18:
-            raise SgapError(f"line {self._line_of(self._taken - 1)}: {what} must be a positive whole number; got {number:g}")
+            raise SgapError(
+                f"line {self._line_of(self._taken - 1)}: {what} must be a positive whole number; got {number:g}"
+            )
         return int(number)
 
     def rest(self) -> int:
@@ -44,7 +49,9 @@ class _Numbers:
 
     def finish(self) -> None:
         if extra := next(self._tokens, None):
-            raise SgapError(f"line {self._line(extra.start())}: {extra[0][:40]!r} comes after all that the header announces")
+            raise SgapError(
+                f"line {self._line(extra.start())}: {extra[0][:40]!r} comes after all that the header announces"
+            )
 
     def _parse(self, token: re.Match[str]) -> float:
         if not _NUMBER.fullmatch(token[0]):
@@ -120,7 +127,12 @@ def read_bmcp(text: str) -> Instance:
     return Instance(costs[:, None], budget, Coverage(covers, weights))
 
 
-READERS: dict[str, Callable[[str], Instance]] = {"orlib": read_orlib, "yagiura": read_yagiura, "knapsack": read_knapsack, "bmcp": read_bmcp}
+READERS: dict[str, Callable[[str], Instance]] = {
+    "orlib": read_orlib,
+    "yagiura": read_yagiura,
+    "knapsack": read_knapsack,
+    "bmcp": read_bmcp,
+}
 
 
 def detect(text: str) -> str | None:
@@ -133,7 +145,10 @@ def detect(text: str) -> str | None:
     if len(lines[0]) == 1:
         return "orlib"
     first, second = (float(token) for token in lines[0][:2])
-    count, pairs = _Numbers(text).rest() - 2, all(len(line) == 2 for line in lines[: int(min(max(first, 0), 39)) + 1])
+    count, pairs = (
+        _Numbers(text).rest() - 2,
+        all(len(line) == 2 for line in lines[: int(min(max(first, 0), 39)) + 1]),
+    )
     # A GAP of two items also has two numbers a line, but its count of numbers is never a knapsack's.
     if pairs and not (second == 2 and count == 5 * first):
         return "knapsack"

@@ -12,7 +12,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949", "cp950"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp950",
+]
 
 
 def decode(content: bytes, encoding: str | None) -> str:
@@ -54,5 +67,8 @@ def _guess_code_page(content: bytes) -> str:
     # A few names say little, so the commonest code page wins unless it reads clearly worse.
     western = any("cp1252" in match.could_be_from_charset and match.chaos <= best.chaos + 0.02 for match in matches)
     encoding = "cp1252" if western else best.encoding
-    warnings.warn(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, name the encoding", stacklevel=6)
+    warnings.warn(
+        f"the file is not UTF-8 and was read as {encoding}; if names look wrong, name the encoding",
+        stacklevel=6,
+    )
     return encoding

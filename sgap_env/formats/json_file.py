@@ -54,7 +54,9 @@ def _encode(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_encode(part) for part in value]
     if hasattr(value, "indptr"):
-        return {"columns": value.shape[1]} | {name: getattr(value, name).tolist() for name in ("indptr", "indices", "data")}
+        return {"columns": value.shape[1]} | {
+            name: getattr(value, name).tolist() for name in ("indptr", "indices", "data")
+        }
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
@@ -68,7 +70,9 @@ def read_json(text: str) -> Instance:
         objective = _objective(_field(record, "objective", dict), costs.shape)
         return Instance(costs, _field(record, "budgets", list), objective, **names)
     except json.JSONDecodeError as error:
-        raise SgapError(f"line {error.lineno}, column {error.colno}: the JSON is invalid or cut short ({error.msg})") from None
+        raise SgapError(
+            f"line {error.lineno}, column {error.colno}: the JSON is invalid or cut short ({error.msg})"
+        ) from None
     except SgapError:
         raise
     except (RecursionError, ValueError) as error:
@@ -86,7 +90,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _field(record: Any, key: str, kind: type) -> Any:
     if not isinstance(record, dict) or not isinstance(record.get(key), kind):
-        raise SgapError(f"{key!r} is missing or is not a JSON {({list: 'array', dict: 'object', str: 'string'}).get(kind, 'number')}")
+        wanted = {list: "an array", dict: "an object", str: "a string"}[kind]
+        raise SgapError(f"{key!r} is missing or is not {wanted}")
     return record[key]
 
 

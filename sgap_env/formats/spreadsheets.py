@@ -53,11 +53,11 @@ def find_columns(line: int, header: Sequence[Any]) -> dict[str, int]:
 def delimited_rows(text: str) -> tuple[Rows, str]:
     """The rows, and the delimiter: the one under which a header appears."""
     csv.field_size_limit(max(csv.field_size_limit(), 2**30))  # a covers cell may be long
-    start = "".join(itertools.islice(_lines(text), _HEADER_WITHIN))
-    for delimiter in ",;\t|":
-        for line, cells in _parse(start, delimiter, strict=False):
-            if _is_header(cells):
-                return _parse(text, delimiter, strict=True, skipped=line - 1), delimiter
+    start = list(itertools.islice(_lines(text), _HEADER_WITHIN))
+    # Each line is tried afresh, so that a stray quote in a title cannot swallow the header.
+    for skipped, delimiter in itertools.product(range(len(start)), ",;\t|"):
+        if _is_header(next(_parse("".join(start[skipped : skipped + 20]), delimiter, strict=False))[1]):
+            return _parse(text, delimiter, strict=True, skipped=skipped), delimiter
     raise SgapError(_NO_HEADER)
 
 
@@ -68,7 +68,9 @@ def _lines(text: str) -> Iterator[str]:
 def _parse(text: str, delimiter: str, strict: bool, skipped: int = 0) -> Rows:
     lines = itertools.islice(_lines(text), skipped, None)
     # Spaces after a closing quote are harmless, but strict parsing would stop at them.
-    lines = (re.sub(rf'(?<=[^"{delimiter} ]") +(?=[{delimiter}\n]|$)', "", each) if '" ' in each else each for each in lines)
+    lines = (
+        re.sub(rf'(?<=[^"{delimiter} ]") +(?=[{delimiter}\n]|$)', "", each) if '" ' in each else each for each in lines
+    )
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict), skipped + 1
     try:
         for cells in reader:
@@ -86,7 +88,9 @@ def workbook_rows(content: bytes, index: int, most_bytes: int) -> Rows:
         if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > most_bytes:
             raise SgapError(f"unpacked, the workbook is past the limit of {most_bytes:,} bytes")
         with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on styles that it drops
-            values, formulas = (openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False))
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
+            )
         sheets = [
             sheet.title
             for sheet in values.worksheets
@@ -97,7 +101,10 @@ def workbook_rows(content: bytes, index: int, most_bytes: int) -> Rows:
         if index >= len(sheets):
             raise SgapError(f"there is no problem {index}; the workbook holds problems 0 to {len(sheets) - 1}")
         if len(sheets) > 1:
-            warnings.warn(f"the workbook has {len(sheets)} tables; index {index} is the sheet {sheets[index]!r}", stacklevel=5)
+            warnings.warn(
+                f"the workbook has {len(sheets)} tables; index {index} is the sheet {sheets[index]!r}",
+                stacklevel=5,
+            )
         rows = enumerate(map(_computed, _cells(values[sheets[index]]), _cells(formulas[sheets[index]])), 1)
         yield from itertools.dropwhile(lambda row: not _is_header(row[1]), rows)
     except (SgapError, Warning):
@@ -113,4 +120,7 @@ def _cells(sheet: Any) -> Iterator[Sequence[Any]]:
 
 def _computed(values: Sequence[Any], formulas: Sequence[Any]) -> list[Any]:
     """A formula that was never calculated shows as its text, so that it cannot pass for an empty cell."""
-    return [formula if value is None and '""' not in str(formula) else value for value, formula in zip(values, formulas, strict=True)]
+    return [
+        formula if value is None and '""' not in str(formula) else value
+        for value, formula in zip(values, formulas, strict=True)
+    ]

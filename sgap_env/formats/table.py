@@ -37,7 +37,11 @@ class _Names:
 
 def _text(cell: Any) -> str:
     text = "" if cell is None else str(cell)
-    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").strip()
+    return (
+        text.strip()
+        if text.isascii()
+        else unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").strip()
+    )
 
 
 def read_table(rows: Rows, delimiter: str | None, decimal: str | None) -> Instance:
@@ -76,7 +80,11 @@ def read_table(rows: Rows, delimiter: str | None, decimal: str | None) -> Instan
     costs = np.full(shape, np.inf)
     costs.flat[pairs] = _costs(found.get("cost"), lines)
     budgets = _budgets(found.get("budget"), np.array(agents.mentions), lines, list(agents.numbers))
-    objective = _linear(found["value"], pairs, shape) if "value" in found else _coverage(elements, np.diff(ends), pairs, costs.size)
+    objective = (
+        _linear(found["value"], pairs, shape)
+        if "value" in found
+        else _coverage(elements, np.diff(ends), pairs, costs.size)
+    )
     return Instance(costs, budgets, objective, item_names=items.numbers, agent_names=agents.numbers)
 
 
@@ -95,7 +103,10 @@ class _Widths:
             culprit = (line, len(cells)) if len(cells) > width else (first_line, width)
         else:
             return
-        raise SgapError(f"line {culprit[0]} has {culprit[1]} cells but the header has {self._header}; put quotes around a cell that holds the delimiter")
+        raise SgapError(
+            f"line {culprit[0]} has {culprit[1]} cells but the header has {self._header}; "
+            "put quotes around a cell that holds the delimiter"
+        )
 
 
 def _refuse_repeats(pairs: Ints, lines: Sequence[int], items: list[str], agents: list[str]) -> None:
@@ -103,7 +114,9 @@ def _refuse_repeats(pairs: Ints, lines: Sequence[int], items: list[str], agents:
     for later in np.sort(order[1:][np.diff(pairs[order]) == 0])[:1]:
         item, agent = divmod(int(pairs[later]), len(agents))
         earlier = lines[int(np.argmax(pairs == pairs[later]))]
-        raise SgapError(f"line {lines[later]} repeats the pair of line {earlier}: item {items[item]!r}, agent {agents[agent]!r}")
+        raise SgapError(
+            f"line {lines[later]} repeats the pair of line {earlier}: item {items[item]!r}, agent {agents[agent]!r}"
+        )
 
 
 def _costs(column: Floats | None, lines: Sequence[int]) -> Floats | float:
@@ -122,7 +135,9 @@ def _budgets(column: Floats | None, agents: Ints, lines: Sequence[int], names: l
         raise SgapError(f"line {lines[row]}: the budget is 0; it must be positive")
     funded, firsts = np.unique(agents[given], return_index=True)
     for agent in np.setdiff1d(agents, funded)[:1]:
-        raise SgapError(f"line {lines[int(np.argmax(agents == agent))]}: agent {names[agent]!r} has a budget on none of its rows")
+        raise SgapError(
+            f"line {lines[int(np.argmax(agents == agent))]}: agent {names[agent]!r} has a budget on none of its rows"
+        )
     budgets = column[given[firsts]]
     for row in given[column[given] != budgets[agents[given]]][:1]:
         agent = agents[row]

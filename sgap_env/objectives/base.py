@@ -95,14 +95,10 @@ class Objective(ABC):
         if rng is None and not self.closed_form:
             raise SgapError(f"{type(self).__name__} has no closed-form extension; pass rng to sample it")
         seed = 0 if rng is None or self.closed_form else int(rng.integers(2**63))
-        value, gains = self.flat_multilinear(
-            np.minimum(point.ravel(), 1.0), seed, whole_number("samples", samples, 1)
-        )
+        value, gains = self.flat_multilinear(np.minimum(point.ravel(), 1.0), seed, whole_number("samples", samples, 1))
         return Multilinear(value, gains.reshape(point.shape))
 
-    def gradient(
-        self, x: ArrayLike, rng: np.random.Generator | None = None, samples: int = DEFAULT_SAMPLES
-    ) -> Floats:
+    def gradient(self, x: ArrayLike, rng: np.random.Generator | None = None, samples: int = DEFAULT_SAMPLES) -> Floats:
         """(n, m): the partial derivatives of F."""
         gradient = self.multilinear(x, rng, samples).gains
         point = np.array(x, dtype=np.float64)

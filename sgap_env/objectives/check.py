@@ -27,7 +27,9 @@ class CounterExample:
         after = f"{self.gain_after:g} on top of {sorted(self.larger)}"
         if self.violates == "monotonicity":
             return f"f is not monotone: {self.pair} gains {after}"
-        return f"f is not submodular: {self.pair} gains {self.gain_before:g} on top of {sorted(self.smaller)} but {after}"
+        return (
+            f"f is not submodular: {self.pair} gains {self.gain_before:g} on top of {sorted(self.smaller)} but {after}"
+        )
 
 
 def find_counter_example(objective: Objective, samples: int = 1000, seed: int = 0) -> CounterExample | None:
@@ -63,6 +65,4 @@ def _check_chain(objective: Objective, pair: Pair, chain: list[Pair], low: int) 
             high, after = middle, between
         else:
             low, before = middle, between
-    return CounterExample(
-        "submodularity", pair, frozenset(chain[:low]), frozenset(chain[:high]), before, after
-    )
+    return CounterExample("submodularity", pair, frozenset(chain[:low]), frozenset(chain[:high]), before, after)

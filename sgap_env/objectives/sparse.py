@@ -47,18 +47,14 @@ class _SparseObjective(PackedObjective):
         self._packed = Packed(kind, n_agents or 0, indptr, indices, data, np.ones(n_columns))
         if n_agents is not None:
             if (len(indptr) - 1) % n_agents:
-                raise SgapError(
-                    f"{name} has {len(indptr) - 1} rows, which is no multiple of {n_agents} agents"
-                )
+                raise SgapError(f"{name} has {len(indptr) - 1} rows, which is no multiple of {n_agents} agents")
             self.n_items, self.n_agents = (len(indptr) - 1) // n_agents, n_agents
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             if name in ("n_items", "n_agents"):
-                raise SgapError(
-                    "a sparse matrix has no item count of its own; pass n_agents or use an Instance"
-                )
+                raise SgapError("a sparse matrix has no item count of its own; pass n_agents or use an Instance")
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
     def shaped(self, n_items: int, n_agents: int) -> Objective:
@@ -83,9 +79,7 @@ class _SparseObjective(PackedObjective):
         for entry in np.flatnonzero(np.abs(f.data) > limit)[:1]:
             row = int(np.searchsorted(f.indptr, entry, side="right")) - 1
             pair = f"item {row // f.n_agents}, agent {row % f.n_agents}" if f.n_agents else f"row {row}"
-            raise SgapError(
-                f"{name}: the entry of {pair}, {column} {f.indices[entry]} is {f.data[entry]:g}; {advice}"
-            )
+            raise SgapError(f"{name}: the entry of {pair}, {column} {f.indices[entry]} is {f.data[entry]:g}; {advice}")
 
 
 class Coverage(_SparseObjective):
@@ -98,9 +92,7 @@ class Coverage(_SparseObjective):
         self._refuse_above(1.0, "covers", "element", "a probability is at most 1")
         checked = checked_array("weights", weights, ("element",))
         if len(checked) != len(self._packed.columns):
-            raise SgapError(
-                f"covers has {len(self._packed.columns)} elements but there are {len(checked)} weights"
-            )
+            raise SgapError(f"covers has {len(self._packed.columns)} elements but there are {len(checked)} weights")
         self._packed = self._packed._replace(columns=checked, zero_one=bool((self._packed.data == 1).all()))
 
     @property
@@ -149,9 +141,7 @@ def compress(dense: Floats) -> tuple[Ints, NDArray[np.int32], Floats]:
     return indptr, np.nonzero(nonzero)[2].astype(np.int32), dense[nonzero]
 
 
-def _sparse_rows(
-    name: str, column: str, matrix: Any, signed: bool
-) -> tuple[Ints, NDArray[np.int32], Floats, int]:
+def _sparse_rows(name: str, column: str, matrix: Any, signed: bool) -> tuple[Ints, NDArray[np.int32], Floats, int]:
     if len(matrix.shape) != 2 or matrix.dtype.kind not in "biuf":
         raise SgapError(f"sparse {name} must be a real (items * agents, {column}s) matrix; got {matrix!r}")
     check_size(matrix.shape[0], 1, matrix.nnz)

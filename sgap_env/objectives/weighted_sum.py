@@ -19,9 +19,7 @@ class WeightedSum(Objective):
             raise SgapError("WeightedSum needs a list of one or more objectives")
         self.n_items, self.n_agents = given[0].n_items, given[0].n_agents
         self.parts = tuple(part.shaped(self.n_items, self.n_agents) for part in given)
-        self._weights = (
-            np.ones(len(given)) if weights is None else checked_array("weights", weights, ("part",))
-        )
+        self._weights = np.ones(len(given)) if weights is None else checked_array("weights", weights, ("part",))
         if len(self._weights) != len(given):
             raise SgapError(f"there are {len(given)} parts but {len(self._weights)} weights")
         self.closed_form = all(part.closed_form for part in given)

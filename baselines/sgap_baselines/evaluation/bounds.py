@@ -36,7 +36,9 @@ def known_bounds(instance: Instance, node_limit: int | None) -> Bounds | None:
     entry = shipped().get(fingerprint) if node_limit is None else None
     if entry is None:
         with contextlib.suppress(SgapError):
-            entry = read_record(_cache_file(fingerprint, node_limit), FORMAT, VERSION).get("bounds", {}).get(fingerprint)
+            entry = (
+                read_record(_cache_file(fingerprint, node_limit), FORMAT, VERSION).get("bounds", {}).get(fingerprint)
+            )
     if entry is None:
         return None
     with contextlib.suppress(SgapError, KeyError, TypeError):

@@ -72,10 +72,18 @@ def _labelled(policies: Any) -> dict[str, Any]:
     labelled: dict[str, Any] = {}
     for label, policy in pairs:
         policy = str(policy) if isinstance(policy, Path) else policy
-        seeds = sorted(Path(policy).glob("seed-*/policy.json")) if isinstance(policy, str) and policy not in BASELINES else []
-        for name, each in [(f"{label}#{path.parent.name[5:]}", str(path.parent)) for path in seeds] or [(str(label), policy)]:
+        seeds = (
+            sorted(Path(policy).glob("seed-*/policy.json"))
+            if isinstance(policy, str) and policy not in BASELINES
+            else []
+        )
+        for name, each in [(f"{label}#{path.parent.name[5:]}", str(path.parent)) for path in seeds] or [
+            (str(label), policy)
+        ]:
             if name in labelled:
-                raise SgapError(f"two policies are called {name!r}; list each once, or give a dict from label to policy")
+                raise SgapError(
+                    f"two policies are called {name!r}; list each once, or give a dict from label to policy"
+                )
             labelled[name] = each
     if not labelled:
         raise SgapError("there are no policies to evaluate")
@@ -102,7 +110,10 @@ def _with_baselines(given: dict[str, Any], task: Task) -> dict[str, Any]:
 def _curve(policy: Any) -> list[tuple[int, float]] | None:
     if not isinstance(policy, str) or policy in BASELINES:
         return None
-    with contextlib.suppress(OSError, ValueError, KeyError), (Path(policy) / "curve.csv").open(encoding="utf-8") as file:
+    with (
+        contextlib.suppress(OSError, ValueError, KeyError),
+        (Path(policy) / "curve.csv").open(encoding="utf-8") as file,
+    ):
         return [(int(row["steps"]), float(row["validation"])) for row in csv.DictReader(file)]
     return None
 

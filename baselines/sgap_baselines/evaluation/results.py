@@ -59,7 +59,11 @@ class Results:
                 table.add_row(*(Text(printable(cell)) for cell in [*cells(row), *effort_cells(row) * effort]))
             with console.capture() as captured:
                 console.print(table)
-            lines = [f"{printable(task)}: {caption(rows[0])}", *captured.get().splitlines(), *map(printable, remarks(rows))]
+            lines = [
+                f"{printable(task)}: {caption(rows[0])}",
+                *captured.get().splitlines(),
+                *map(printable, remarks(rows)),
+            ]
             parts.append("\n".join(line.rstrip() for line in lines))
         parts += [printable(describe_failure(failure)) for failure in self.failures]
         return "\n\n".join([*parts, LEGEND.replace(". p", ".\np")])
@@ -74,21 +78,35 @@ def load_results(folder: str | PathLike[str]) -> Results:
     """What `evaluate(..., out=folder)` returned."""
     path = Path(folder)
     if not (path / "results.json").is_file():
-        advice = "its run is unfinished; repeat that command to resume" if (path / "run.json").exists() else "make one with sgap compare --out"
+        advice = (
+            "its run is unfinished; repeat that command to resume"
+            if (path / "run.json").exists()
+            else "make one with sgap compare --out"
+        )
         raise SgapError(f"{path} holds no results: {advice}")
     record = read_record(path / "results.json", RESULTS_FORMAT, VERSION)
     if missing := [key for key in ("rows", "failures", "suite", "curves") if key not in record]:
         raise SgapError(f"{path / 'results.json'} lacks {missing[0]!r}")
     episodes = Log(path, "episodes").records
-    return Results(record["rows"], [episodes[key] for key in sorted(episodes)], record["failures"], record["suite"], record["curves"])
+    return Results(
+        record["rows"],
+        [episodes[key] for key in sorted(episodes)],
+        record["failures"],
+        record["suite"],
+        record["curves"],
+    )
 
 
 def caption(row: Record) -> str:
-    size = f"{row['instances']} instance{'s' * (row['instances'] > 1)} x {row['orders']} order{'s' * (row['orders'] > 1)}"
+    size = (
+        f"{row['instances']} instance{'s' * (row['instances'] > 1)} x {row['orders']} order{'s' * (row['orders'] > 1)}"
+    )
     optimum = "optimum" if row["instances"] == 1 else "mean optimum"
     if row["bound_gap"] == 0:
         return f"{size}; {optimum} {row['upper_bound']:.7g} (bounds meet)"
-    return f"{size}; {optimum} {row['best_value']:.6g} to {row['upper_bound']:.6g} (bounds {row['bound_gap']:.2%} apart)"
+    return (
+        f"{size}; {optimum} {row['best_value']:.6g} to {row['upper_bound']:.6g} (bounds {row['bound_gap']:.2%} apart)"
+    )
 
 
 def cells(row: Record) -> list[str]:
@@ -98,12 +116,24 @@ def cells(row: Record) -> list[str]:
     if row["difference"] is not None:
         difference = f"{row['difference']:+.3f} {interval(row, 'difference', '+.3f')}"
     proven = "" if row["proven_ratio"] is None else f"1/{1 / row['proven_ratio']:.2f} {row['verdict']}"
-    return [row["policy"] + marks, f"{row['ratio']:.3f}", interval(row, "ratio"), f"{row['worst_ratio']:.3f}", difference.strip(), proven]
+    return [
+        row["policy"] + marks,
+        f"{row['ratio']:.3f}",
+        interval(row, "ratio"),
+        f"{row['worst_ratio']:.3f}",
+        difference.strip(),
+        proven,
+    ]
 
 
 def effort_cells(row: Record) -> list[str]:
     counts = (f"{row[name]:,.0f}" for name in ("queries", "reveals"))
-    return [f"{row['seconds_per_decision'] * 1e6:,.0f}", *counts, f"{row['budget_use']:.0%}", f"{row['invalid_actions']:.3g}"]
+    return [
+        f"{row['seconds_per_decision'] * 1e6:,.0f}",
+        *counts,
+        f"{row['budget_use']:.0%}",
+        f"{row['invalid_actions']:.3g}",
+    ]
 
 
 def interval(row: Record, name: str, style: str = ".3f") -> str:
@@ -116,17 +146,26 @@ def remarks(rows: list[Record]) -> list[str]:
     notes = []
     if certified := [row for row in rows if row["certified"] is not None]:
         estimated = " (an estimate, from sampled gradients)" * any(row["certificate_estimated"] for row in certified)
-        notes.append(f"Lowest factor that a solve certified: {min(row['certified'] for row in certified):.3f}{estimated}")
+        notes.append(
+            f"Lowest factor that a solve certified: {min(row['certified'] for row in certified):.3f}{estimated}"
+        )
     for row in rows:
         if row["seed_spread"] is not None:
             notes.append(f"{row['policy']}: standard deviation over training seeds {row['seed_spread']:.4f}")
         if row["invalid_actions"]:
-            notes.append(f"{row['policy']}: {row['invalid_actions']:.3g} masked actions an episode, played as rejections")
+            notes.append(
+                f"{row['policy']}: {row['invalid_actions']:.3g} masked actions an episode, played as rejections"
+            )
         if row["worst_verdict"] == "below":
             notes.append(f"{row['policy']} is below its proven ratio on instance {row['worst_instance']}")
     return notes
 
 
 def describe_failure(failure: Record) -> str:
-    instance = f"instance {failure['instance']}" if failure["instance_seed"] is None else f"instance seed {failure['instance_seed']}"
-    return f"{failure['policy']} failed on {failure['task']}, {instance}, episode seed {failure['seed']}: {failure['error']}"
+    instance = (
+        f"instance {failure['instance']}"
+        if failure["instance_seed"] is None
+        else f"instance seed {failure['instance_seed']}"
+    )
+    episode = f"{instance}, episode seed {failure['seed']}"
+    return f"{failure['policy']} failed on {failure['task']}, {episode}: {failure['error']}"

@@ -15,7 +15,15 @@ from sgap_baselines.evaluation.statistics import Estimate, estimate, pooled_esti
 from sgap_baselines.evaluation.tasks import Task
 from sgap_env.arrays import Floats
 
-_AVERAGED = ("worst_ratio", "mean_value", "seconds_per_decision", "queries", "reveals", "budget_use", "invalid_actions")
+_AVERAGED = (
+    "worst_ratio",
+    "mean_value",
+    "seconds_per_decision",
+    "queries",
+    "reveals",
+    "budget_use",
+    "invalid_actions",
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,10 @@ def _row(task: Task, outcome: Outcome, feasible: Floats, upper: Floats) -> Recor
     fresh = np.array([[episode["value"] for episode in outcome.fresh]])
     played = [*outcome.fresh, *(episode for row in outcome.episodes for episode in row)]
     certified = min((episode["certified"] for episode in played if episode["certified"] is not None), default=None)
-    guarantees = [policy.guarantee(each, float(value), certified) for each, value in zip(task.instances, feasible[:, 0], strict=True)]
+    guarantees = [
+        policy.guarantee(each, float(value), certified)
+        for each, value in zip(task.instances, feasible[:, 0], strict=True)
+    ]
     proven = None if None in guarantees else min(guarantees)  # type: ignore[type-var]
     spending = outcome.table("spent").mean(axis=(0, 1))
     sizes = np.array([[instance.n_items] for instance in task.instances])
@@ -82,7 +93,7 @@ def _row(task: Task, outcome: Outcome, feasible: Floats, upper: Floats) -> Recor
         "orders": task.orders,
         "training_seeds": None,
         "seed_spread": None,
-        "seconds_per_decision": float((outcome.table("seconds") / sizes).mean()),
+        "seconds_per_decision": float(np.median(outcome.table("seconds") / sizes)),  # a mean would count compiling
         **{field: float(outcome.table(field).mean()) for field in ("queries", "reveals", "invalid_actions")},
         "budget_use": float(spending[-1]),
         "spending": spending.round(4).tolist(),
@@ -93,12 +104,22 @@ def _row(task: Task, outcome: Outcome, feasible: Floats, upper: Floats) -> Recor
 def _pooled_row(rows: list[Record], tables: Floats) -> Record:
     name = os.path.commonprefix([row["policy"] for row in rows])  # noqa: RUF071
     name = name.rpartition("#")[0] or name.rstrip("-_/ 0123456789") or rows[0]["policy"]
-    unknown = ("worst_ratio_low", "worst_ratio_high", "worst_instance", "proven_ratio", "verdict", "worst_verdict")
+    unknown = (
+        "worst_ratio_low",
+        "worst_ratio_high",
+        "worst_instance",
+        "proven_ratio",
+        "verdict",
+        "worst_verdict",
+    )
     return {
         **rows[0],
         "policy": f"{name} ({len(rows)} seeds)",
         **_named("ratio", pooled_estimate(tables), floor=0.0),
-        **{field: np.mean([row[field] for row in rows], axis=0).tolist() for field in (*_AVERAGED, "spending", "instance_ratios")},
+        **{
+            field: np.mean([row[field] for row in rows], axis=0).tolist()
+            for field in (*_AVERAGED, "spending", "instance_ratios")
+        },
         **dict.fromkeys(unknown),
         "training_seeds": len(rows),
         "seed_spread": float(tables.mean(axis=(1, 2)).std(ddof=1)),

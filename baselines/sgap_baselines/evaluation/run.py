@@ -63,8 +63,13 @@ def evaluate(
         run.find_bounds(tasks, node_limit, expected=suite is not None and node_limit is None)
         results = run.results(tasks, run.outcomes(pairs))
         if suite is not None:
-            changed = instances not in (None, suites()[suite]["instances"]) or orders not in (None, suites()[suite]["orders"])
-            results.suite = f"{suite} v{suites()[suite]['version']}" + " (modified)" * bool(changed or seed or node_limit is not None)
+            changed = instances not in (None, suites()[suite]["instances"]) or orders not in (
+                None,
+                suites()[suite]["orders"],
+            )
+            results.suite = f"{suite} v{suites()[suite]['version']}" + " (modified)" * bool(
+                changed or seed or node_limit is not None
+            )
         results.curves = {entrant.label: entrant.curve for _, entrant in pairs if entrant.curve}
         if folder is not None:
             results.save(folder)
@@ -83,7 +88,7 @@ class _Batch(NamedTuple):
     instance: int
     orders: range
 
-    def keys(self) -> list[tuple[Any, ...]]:
+    def episode_keys(self) -> list[tuple[Any, ...]]:
         return [(self.task.name, self.entrant.label, self.instance, order) for order in self.orders]
 
     def call(self) -> Callable[[], Played]:
@@ -91,8 +96,8 @@ class _Batch(NamedTuple):
         return functools.partial(play, self.entrant.policy, self.task.instances[self.instance], seeds)
 
 
-def _batches(task: Task, entrant: Entrant, index: int, first: int = 0) -> Iterator[_Batch]:
-    orders, size = range(first, first + task.orders), max(ITEMS_PER_BATCH // task.instances[index].n_items, 1)
+def _batches(task: Task, entrant: Entrant, index: int, orders: range) -> Iterator[_Batch]:
+    size = max(ITEMS_PER_BATCH // task.instances[index].n_items, 1)
     return (_Batch(task, entrant, index, orders[start : start + size]) for start in range(0, len(orders), size))
 
 
@@ -104,10 +109,15 @@ class _Run:
     def check_replays(self, pairs: list[tuple[Task, Entrant]]) -> None:
         """Before resuming, each policy must repeat a stored episode: not every change shows in its identity."""
         firsts = [_Batch(task, entrant, 0, range(1)) for task, entrant in pairs]
-        for batch, played in self.workers.run((b, b.call()) for b in firsts if b.keys()[0] in self.episodes.records):
-            stored = self.episodes.records[batch.keys()[0]]
+        for batch, played in self.workers.run(
+            (b, b.call()) for b in firsts if b.episode_keys()[0] in self.episodes.records
+        ):
+            stored = self.episodes.records[batch.episode_keys()[0]]
             if played.episodes and not np.isclose(played.episodes[0]["value"], stored["value"], 1e-9, 0):
-                raise SgapError(f"{batch.entrant.label} does not repeat its stored episode, so this is a different run; choose another folder")
+                raise SgapError(
+                    f"{batch.entrant.label} does not repeat its stored episode, "
+                    "so this is a different run; choose another folder"
+                )
 
     def find_bounds(self, tasks: list[Task], node_limit: int | None, expected: bool) -> None:
         wanted = [(task, index) for task in tasks for index in range(len(task.instances))]
@@ -118,8 +128,14 @@ class _Run:
             else:
                 unknown.append((task, index))
         if expected and unknown:
-            warnings.warn(f"no bounds are shipped for {len(unknown)} of the suite's instances; computing them", stacklevel=3)
-        calls = (((task, index), functools.partial(bounds.solve, task.instances[index], node_limit)) for task, index in unknown)
+            warnings.warn(
+                f"no bounds are shipped for {len(unknown)} of the suite's instances; computing them",
+                stacklevel=3,
+            )
+        calls = (
+            ((task, index), functools.partial(bounds.solve, task.instances[index], node_limit))
+            for task, index in unknown
+        )
         if unknown:
             self.progress("Bounding the optima", 0, len(unknown))
         for done, ((task, index), solution) in enumerate(self.workers.run(calls), 1):
@@ -127,19 +143,19 @@ class _Run:
             self.progress("Bounding the optima", done, len(unknown))
 
     def outcomes(self, pairs: list[tuple[Task, Entrant]]) -> dict[str, list[Outcome]]:
-        self._play("Playing", [b for task, each in pairs for i in range(len(task.instances)) for b in _batches(task, each, i)])
-        worst = {}
-        for task, entrant in self._unfailed(pairs):
-            totals = [sum(episode["value"] for episode in row) for row in self._table(task, entrant)]
-            worst[task.name, entrant.label] = int(np.argmin(np.divide(totals, [b.upper_bound for b in self._bounds(task)])))
-        # The lowest of several noisy means is biased low. A single instance was not selected, and needs no more.
-        again = [(task, each) for task, each in self._unfailed(pairs) if len(task.instances) > 1]
-        self._play("Worst instances", [b for task, each in again for b in _batches(task, each, worst[task.name, each.label], task.orders)])
+        every = [
+            (task, each, index, range(task.orders)) for task, each in pairs for index in range(len(task.instances))
+        ]
+        self._play("Playing", [batch for case in every for batch in _batches(*case)])
+        worst = [(task, each, self._worst(task, each), task.fresh_orders) for task, each in self._unfailed(pairs)]
+        self._play("Worst instances", [batch for case in worst for batch in _batches(*case)])
         outcomes: dict[str, list[Outcome]] = {}
-        for task, entrant in self._unfailed(pairs):
-            index, first = worst[task.name, entrant.label], task.orders * (len(task.instances) > 1)
-            fresh = self._episodes(task, entrant, index, first)
-            outcomes.setdefault(task.name, []).append(Outcome(entrant, self._table(task, entrant), index, fresh))
+        for task, entrant, index, orders in worst:
+            if (task.name, entrant.label) not in self.failures:
+                outcome = Outcome(
+                    entrant, self._table(task, entrant), index, self._episodes(task, entrant, index, orders)
+                )
+                outcomes.setdefault(task.name, []).append(outcome)
         return outcomes
 
     def results(self, tasks: list[Task], outcomes: dict[str, list[Outcome]]) -> Results:
@@ -148,16 +164,25 @@ class _Run:
         return Results(rows, episodes, [self.failures[key] for key in sorted(self.failures)])
 
     def _play(self, stage: str, batches: list[_Batch]) -> None:
-        missing = [batch for batch in batches if not all(key in self.episodes.records for key in batch.keys())]  # noqa: SIM118
+        missing = [batch for batch in batches if not all(key in self.episodes.records for key in batch.episode_keys())]
         total = sum(len(batch.orders) for batch in batches)
         done = total - sum(len(batch.orders) for batch in missing)
-        if total:
+        if missing:
             self.progress(stage, done, total)
-        calls = ((batch, batch.call()) for batch in missing if (batch.task.name, batch.entrant.label) not in self.failures)
+        calls = (
+            (batch, batch.call()) for batch in missing if (batch.task.name, batch.entrant.label) not in self.failures
+        )
         for batch, played in self.workers.run(calls):
             task, label = batch.task, batch.entrant.label
-            place = {"task": task.name, "policy": label, "instance": batch.instance, "instance_seed": task.seeds[batch.instance] if task.seeds else None}
-            self.episodes.add([place | {"fresh": episode["order"] >= task.orders} | episode for episode in played.episodes])
+            place = {
+                "task": task.name,
+                "policy": label,
+                "instance": batch.instance,
+                "instance_seed": task.seeds[batch.instance] if task.seeds else None,
+            }
+            self.episodes.add(
+                [place | {"fresh": episode["order"] >= task.orders} | episode for episode in played.episodes]
+            )
             if played.failure:  # the earliest is kept, whichever finished first
                 failures = [place | played.failure, *filter(None, [self.failures.get((task.name, label))])]
                 self.failures[task.name, label] = min(failures, key=lambda each: (each["instance"], each["order"]))
@@ -176,8 +201,12 @@ class _Run:
     def _unfailed(self, pairs: list[tuple[Task, Entrant]]) -> list[tuple[Task, Entrant]]:
         return [(task, entrant) for task, entrant in pairs if (task.name, entrant.label) not in self.failures]
 
-    def _episodes(self, task: Task, entrant: Entrant, index: int, first: int = 0) -> list[Record]:
-        return [self.episodes.records[task.name, entrant.label, index, first + order] for order in range(task.orders)]
+    def _worst(self, task: Task, entrant: Entrant) -> int:
+        totals = [sum(episode["value"] for episode in row) for row in self._table(task, entrant)]
+        return int(np.argmin(np.divide(totals, [each.upper_bound for each in self._bounds(task)])))
+
+    def _episodes(self, task: Task, entrant: Entrant, index: int, orders: range) -> list[Record]:
+        return [self.episodes.records[task.name, entrant.label, index, order] for order in orders]
 
     def _table(self, task: Task, entrant: Entrant) -> list[list[Record]]:
-        return [self._episodes(task, entrant, index) for index in range(len(task.instances))]
+        return [self._episodes(task, entrant, index, range(task.orders)) for index in range(len(task.instances))]

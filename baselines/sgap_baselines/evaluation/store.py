@@ -59,7 +59,9 @@ class Log:
                     record = json.loads(line)
                     self.records[self._key(record)] = record
                 except (ValueError, KeyError, TypeError):
-                    raise SgapError(f"{path}: line {number} is damaged; delete that line to have it computed again") from None
+                    raise SgapError(
+                        f"{path}: line {number} is damaged; delete that line to have it computed again"
+                    ) from None
                 self._whole_bytes += len(line)
 
 
@@ -68,5 +70,7 @@ def open_logs(folder: Path | None, configuration: dict[str, Any]) -> Iterator[tu
     """The instances and episodes so far, with the folder held against other writers."""
     with contextlib.ExitStack() as stack:
         if folder is not None:
-            stack.enter_context(claim_folder(folder, "run.json", RUN_FORMAT, VERSION, configuration, versions=library_versions("scipy")))
+            stack.enter_context(
+                claim_folder(folder, "run.json", RUN_FORMAT, VERSION, configuration, versions=library_versions("scipy"))
+            )
         yield Log(folder, "instances"), Log(folder, "episodes")

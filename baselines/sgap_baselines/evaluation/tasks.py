@@ -32,7 +32,18 @@ class Task:
 
     def __post_init__(self) -> None:
         if len(self.instances) * self.orders > MOST_EPISODES:
-            raise SgapError(f"{len(self.instances):,} instances x {self.orders:,} orders is past the limit of {MOST_EPISODES:,}")
+            raise SgapError(
+                f"{len(self.instances):,} instances x {self.orders:,} orders is past the limit of {MOST_EPISODES:,}"
+            )
+
+    @property
+    def fresh_orders(self) -> range:
+        """The orders that estimate the worst instance. The lowest of several noisy means is biased low, so they
+        are new ones, unless there is only one instance and nothing was selected.
+        """
+        if len(self.instances) == 1:
+            return range(self.orders)
+        return range(self.orders, self.orders + max(self.orders, min(len(self.instances) * self.orders // 4, 100)))
 
     def episode_seed(self, index: int, order: int) -> int:
         """Seeds the order and the policy. All policies get the same."""
@@ -62,8 +73,14 @@ def suites() -> dict[str, dict[str, Any]]:
 
 
 def make_tasks(
-    family: FamilyLike | None, instance: Any, suite: str | None, instances: int | None, orders: int | None,
-    seed: int, seeds: Sequence[int] | None, options: dict[str, Any],
+    family: FamilyLike | None,
+    instance: Any,
+    suite: str | None,
+    instances: int | None,
+    orders: int | None,
+    seed: int,
+    seeds: Sequence[int] | None,
+    options: dict[str, Any],
 ) -> list[Task]:
     """From the arguments of `evaluate`."""
     options = {name: value for name, value in options.items() if value is not None}
@@ -89,7 +106,9 @@ def make_tasks(
         seeds = [whole_number("each of seeds", each) & SEED_MASK for each in seeds]
         if not seeds or len(set(seeds)) < len(seeds) or count not in (None, len(seeds)):
             raise SgapError("seeds must name each instance once, and replaces instances")
-    return [_family_task(seeds, orders or DEFAULT_ORDERS, seed, DEFAULT_FAMILY if family is None else family, **options)]
+    return [
+        _family_task(seeds, orders or DEFAULT_ORDERS, seed, DEFAULT_FAMILY if family is None else family, **options)
+    ]
 
 
 def _evaluation_seeds(seed: int, count: int) -> range:
@@ -120,6 +139,12 @@ def _given_task(given: Any, count: int | None, orders: int | None, run_seed: int
         raise SgapError(f"instances counts the draws from a family; here {len(several)} are given")
     instances = [as_instance(each) for each in several]
     if name is None:
-        name = Path(given).name if isinstance(given, str | PathLike) else f"{len(several)} instances" if len(several) > 1 else "instance"
+        name = (
+            Path(given).name
+            if isinstance(given, str | PathLike)
+            else f"{len(several)} instances"
+            if len(several) > 1
+            else "instance"
+        )
     usual_orders = min(max(20_000 // sum(each.n_items for each in instances), 5), 200)
     return Task(str(name), instances, None, orders or usual_orders, run_seed)

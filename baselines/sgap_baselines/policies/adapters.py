@@ -68,12 +68,10 @@ class _Model(Policy):
             raise SgapError(
                 "the model was trained on VecNormalize observations; wrap it in a function that applies them"
             )
-        self.model, self._n_agents = model, int(model.action_space.n) - 1
+        self.model, self.n_agents = model, int(model.action_space.n) - 1
         if not isinstance(model.observation_space, gym.spaces.Dict):
-            if model.observation_space.shape != (self._n_agents * N_FEATURES,):
-                raise SgapError(
-                    f"the model observes {model.observation_space}, which is no observation of SGAP-v0"
-                )
+            if model.observation_space.shape != (self.n_agents * N_FEATURES,):
+                raise SgapError(f"the model observes {model.observation_space}, which is no observation of SGAP-v0")
             self.observation = "features"
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
 
@@ -83,16 +81,12 @@ class _Model(Policy):
     def act(self, observation: Any) -> int:
         masks = {}
         if self._takes_masks:
-            mask = (
-                observation["action_mask"]
-                if self.observation == "dict"
-                else np.append(observation[::N_FEATURES], 1)
-            )
+            mask = observation["action_mask"] if self.observation == "dict" else np.append(observation[::N_FEATURES], 1)
             masks["action_masks"] = mask.astype(bool)
         action, self._state = self.model.predict(observation, state=self._state, deterministic=True, **masks)
         return int(action)
 
     def refusal(self, instance: Instance) -> str | None:
-        if instance.n_agents == self._n_agents:
+        if instance.n_agents == self.n_agents:
             return None
-        return f"the model was trained with {self._n_agents} agents and the instance has {instance.n_agents}"
+        return f"the model was trained with {self.n_agents} agents and the instance has {instance.n_agents}"

@@ -18,6 +18,7 @@ class Policy(ABC):
     observation = "dict"  # the form that `act` takes
     overflow = False  # whether it needs an environment that lets it overspend
     privileged = False  # whether it knows more than the oracle tells
+    n_agents: int | None = None  # set if it plays only with this many
     certified: float | None = None  # the lowest factor that a solve certified in this episode
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:

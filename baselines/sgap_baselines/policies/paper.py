@@ -45,9 +45,7 @@ class PaperPolicy(Policy):
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
         super().reset(oracle, rng)
-        self.heads = bool(
-            rng.random() < 0.5
-        )  # the paper's X. All variants toss it, so they share their draws
+        self.heads = bool(rng.random() < 0.5)  # the paper's X. All variants toss it, so they share their draws
         self.budgets, self.loads = oracle.budgets, np.zeros(oracle.n_agents)
         self.sample_size = math.floor(self.sample_fraction * oracle.n_items + 1e-9)
         self.tentative = TentativeAgents(oracle, rng, self.solver, self.steps, self.certify, self.backend)
@@ -139,9 +137,7 @@ class SubMatching(PaperPolicy):
 
     def act(self, observation: Observation) -> int:
         if not fits(observation["budgets"], observation["costs"]).all():
-            raise SgapError(
-                f"{self._NOT_A_MATCHING}; the item at position {self.oracle.n_seen - 1} costs less"
-            )
+            raise SgapError(f"{self._NOT_A_MATCHING}; the item at position {self.oracle.n_seen - 1} costs less")
         return super().act(observation)
 
     def open_agents(self) -> Bools:

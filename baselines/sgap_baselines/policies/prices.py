@@ -121,26 +121,35 @@ class DualDescent(_RunningDensity):
 class Resolve(PricePolicy):
     """Re-solves the relaxation on the seen items each round, for the remaining budgets and horizon."""
 
-    temperature: float = tunable(0.1, 0.02, 0.6)  # the relaxation's smoothing
-    horizon: float = tunable(1.0, 0.25, 4.0)  # times the items left
-    level: float = tunable(0.9, 0.2, 3.0)  # times the relaxation's price
+    temperature: float = tunable(0.25, 0.02, 2.0)  # the relaxation's smoothing
+    horizon: float = tunable(1.2, 0.25, 4.0)  # times the items left
+    level: float = tunable(0.76, 0.2, 3.0)  # times the relaxation's price
     drift: float = tunable(0.0, -1.5, 1.5)  # how much higher that is at the start, as a logarithm
     lumpiness: float = tunable(0.5, 0.0, 2.0)  # the surcharge on using much of what is left
-    overlap: float = tunable(0.7, 0.0, 4.0)  # the discount on gains that the plan would get anyway
+    overlap: float = tunable(0.1, 0.0, 3.0)  # the discount on gains that the plan would get anyway
     relief: float = tunable(0.7, 0.0, 1.5)  # how far the usual discount lowers the price too
     waste: float = tunable(0.3, 0.0, 1.5)  # the charge for leaving a rest that few items fit
+    forget: float = tunable(0.1, 0.01, 0.5)  # per item, of the usual discount
+    pooling: float = tunable(0.3, 0.0, 1.0)  # how far an agent's seen density is moved to that of all agents
 
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         super().start(oracle, rng)
         self._market = Market(oracle, self.temperature, self.horizon, iterations=3)
         self._sums: Any = 0.0
+        self._totals: Any = 0.0
 
     def scores(self, observation: Observation, costs: Floats, left: Floats, later: Floats) -> Floats:
         book, overlap = self._market.update(observation)
         gains = observation["gains"]
         kept = gains * (gains / np.maximum(gains + self.overlap * np.maximum(overlap, 0.0), _TINY))
-        self._sums = 0.85 * self._sums + np.array([kept, gains])
+        self._sums = (1 - self.forget) * self._sums + np.array([kept, gains])
+        self._totals = self._totals + np.array([gains, observation["costs"] * (gains > 0)])
+        own, pooled = (
+            np.maximum(gain, _TINY) / np.maximum(cost, 1e-30)
+            for gain, cost in (self._totals, self._totals.sum(axis=2, keepdims=True))
+        )
         usual = self._sums[0] / np.maximum(self._sums[1], _TINY)
         charge = book.price * (costs + self.waste * book.stranded)
         charge += self.lumpiness * book.surplus * np.minimum(costs / left, 1.0) ** 2
+        charge *= (np.clip(pooled, 0.1 * own, 10.0 * own) / own) ** self.pooling
         return np.asarray(kept - self.level * np.exp(self.drift * later) * usual**self.relief * charge)

@@ -36,7 +36,10 @@ BASELINES: dict[str, Callable[..., Policy]] = {
     "linear-gap": paper.LinearGap,
     "hedged": Hedged,
 }
-SHIPPED = ("generalist", "robust")
+SHIPPED = {
+    "generalist": "Learned across families, sizes and budgets.",
+    "robust": "Learned against the adversary of sgap stress. Nothing is proven about it.",
+}
 TUNED_FILE = Path(__file__).with_name("tuned.json")
 OVERALL = "overall"
 
@@ -75,9 +78,7 @@ def policy_from_text(text: str, family: str | None = None) -> Policy:
     )
 
 
-def applicable_baselines(
-    instances: Sequence[Instance], family: str | None, options: dict[str, Any]
-) -> list[str]:
+def applicable_baselines(instances: Sequence[Instance], family: str | None, options: dict[str, Any]) -> list[str]:
     """The baselines worth showing on these instances, as text for `policy_from_text`."""
     names = [name for name in BASELINES if name not in ("hedged", "online-optimum")]
     if not all(instance.n_agents == 1 and instance.is_matching for instance in instances):
@@ -89,7 +90,9 @@ def applicable_baselines(
 
 def online_optimum_text(family_options: dict[str, Any]) -> str:
     """The dynamic program for the distribution that these options of `typed` give."""
-    return "online-optimum" + "".join(f",{o}={family_options[o]}" for o in ("types", "catalogue") if o in family_options)
+    return "online-optimum" + "".join(
+        f",{o}={family_options[o]}" for o in ("types", "catalogue") if o in family_options
+    )
 
 
 def _parse(text: str) -> tuple[str, dict[str, Any]]:

@@ -32,9 +32,7 @@ class Msvv(BatchPolicy):
         self.steepness = real_number("steepness", steepness, 1e-3, 1e3)
 
     def decide(self, observation: Observation) -> Ints:
-        left = np.maximum(
-            observation["remaining"] / observation["budgets"], 1e-12
-        )  # a free item still counts
+        left = np.maximum(observation["remaining"] / observation["budgets"], 1e-12)  # a free item still counts
         return best_action(observation["gains"] * -np.expm1(-self.steepness * left), observation)
 
 

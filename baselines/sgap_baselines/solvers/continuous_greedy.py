@@ -67,9 +67,7 @@ def continuous_greedy(
     return FractionalSolution(x, value, upper_bound, steps << doubling, not objective.closed_form)
 
 
-def _climb(
-    instance: Instance, steps: int, seed: int, samples: int, backend: str
-) -> tuple[Floats, float, float]:
+def _climb(instance: Instance, steps: int, seed: int, samples: int, backend: str) -> tuple[Floats, float, float]:
     """x, F(x), and the least F + LP value on the way, each of which bounds the optimum."""
     objective, costs, budgets = instance.objective, instance._costs, instance._budgets
     if lp.uses_simplex(backend, len(budgets)) and isinstance(objective, PackedObjective):

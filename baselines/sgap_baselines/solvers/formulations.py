@@ -32,7 +32,9 @@ class Formulation:
         """Cut off a solution whose estimate is too high, and say whether it was."""
         return False
 
-    def limit(self, columns: Ints, slopes: Any, constants: Floats | float = 0.0, solution: Floats | None = None) -> bool:
+    def limit(
+        self, columns: Ints, slopes: Any, constants: Floats | float = 0.0, solution: Floats | None = None
+    ) -> bool:
         """columns <= constants + slopes @ pairs, row by row. Given a solution, only the rows that it violates."""
         count = len(columns)
         matrix = sparse.csr_array(slopes)
@@ -86,7 +88,10 @@ class _Facility(Formulation):
         similarity = self.objective.similarity[self.model.pairs].tocoo()
         ones, entries = np.ones(similarity.nnz), np.arange(similarity.nnz)
         columns = self.model.add_columns(self.weight * similarity.data, 1.0)
-        self.limit(columns, sparse.csr_array((ones, (entries, similarity.row)), shape=(len(ones), len(self.model.pairs))))
+        self.limit(
+            columns,
+            sparse.csr_array((ones, (entries, similarity.row)), shape=(len(ones), len(self.model.pairs))),
+        )
         shape = (similarity.shape[1], self.model.n_columns)
         self.model.add_rows(sparse.csr_array((ones, (similarity.col, columns)), shape=shape), 1.0)
 
@@ -143,7 +148,10 @@ class _General(Formulation):
     def refine(self, solution: Floats) -> bool:
         x = self.pair_values(solution)
         cuts = list(self.cuts(x))
-        slopes, constants = np.array([slope for slope, _ in cuts]), np.array([constant for _, constant in cuts])
+        slopes, constants = (
+            np.array([slope for slope, _ in cuts]),
+            np.array([constant for _, constant in cuts]),
+        )
         return self.limit(self.columns.repeat(len(cuts)), slopes / self.unit, constants / self.unit, solution)
 
     def cuts(self, x: Floats) -> Iterator[tuple[Floats, float]]:
@@ -163,7 +171,9 @@ class _LogDet(_General):
     def cuts(self, x: Floats) -> Iterator[tuple[Floats, float]]:
         """Also the tangent of ln det(I + sum of x v v'), which is concave in x."""
         yield from super().cuts(x)
-        information = np.eye(self.features.shape[1]) + (self.features.T @ sparse.diags_array(x) @ self.features).toarray()
+        information = (
+            np.eye(self.features.shape[1]) + (self.features.T @ sparse.diags_array(x) @ self.features).toarray()
+        )
         if np.trace(information) < 1e7:  # else the tangent is too inexact to be a valid cut
             slopes = self.features.multiply(self.features @ np.linalg.inv(information)).sum(axis=1)
             yield slopes, np.linalg.slogdet(information)[1] - slopes @ x

@@ -24,9 +24,7 @@ class HighsLp:
         from sgap_baselines.solvers.highs import AssignmentModel
 
         self._model = AssignmentModel(costs, budgets)
-        self._model.set(
-            primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9, simplex_strategy=4
-        )
+        self._model.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9, simplex_strategy=4)
 
     def maximize(self, weights: Floats) -> tuple[Floats, float]:
         model, x = self._model, np.zeros(len(weights))
@@ -82,9 +80,7 @@ class GrowingLp:
         s, item = self._simplex, self._count
         if s.first[item] + len(costs) + 1 > len(s.x):
             more = (0, len(s.x) + len(costs))
-            grown = {
-                name: np.pad(getattr(s, name), more) for name in ("item", "agent", "cost", "weight", "x")
-            }
+            grown = {name: np.pad(getattr(s, name), more) for name in ("item", "agent", "cost", "weight", "x")}
             s = self._simplex = s._replace(**grown)
         simplex.add_item(s, item, costs, self._budgets)
         pairs = slice(s.first[item] + 1, s.first[item + 1])

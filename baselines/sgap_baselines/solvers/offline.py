@@ -35,7 +35,9 @@ class OfflineSolution:
     optimal: bool
 
 
-def solve_offline(instance: Instance, time_limit: float | None = None, node_limit: int | None = None) -> OfflineSolution:
+def solve_offline(
+    instance: Instance, time_limit: float | None = None, node_limit: int | None = None
+) -> OfflineSolution:
     """Greedy, the relaxation, local search, then branch and bound, until the bounds meet or a limit is reached.
 
     Without `time_limit` (seconds) the result is reproducible. `node_limit=0` stops before branch and bound.
@@ -47,7 +49,11 @@ def solve_offline(instance: Instance, time_limit: float | None = None, node_limi
         solver.relax()
     if not solver.finished():
         solver.search()
-    too_large = nodes is not None and time_limit is None and instance.allowed.sum() > MOST_PAIRS_TO_BRANCH * max(1, nodes // 1000)
+    too_large = (
+        nodes is not None
+        and time_limit is None
+        and instance.allowed.sum() > MOST_PAIRS_TO_BRANCH * max(1, nodes // 1000)
+    )
     if not solver.finished() and nodes != 0 and not too_large:
         solver.branch(nodes)
     bound = solver.value if solver.optimal() else solver.bound

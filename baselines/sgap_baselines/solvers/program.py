@@ -39,12 +39,19 @@ class Program:
         """The best x (n, m) found if any, a bound, and the nodes used."""
         model, highs = self._model, self._model.highs
         columns = np.arange(len(model.pairs), dtype=np.int32)
-        highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8))
+        highs.changeColsIntegrality(
+            len(columns), columns, np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
+        )
         highs.setSolution(len(columns), columns, (start[model.items] == model.agents).astype(np.float64))
         model.set(solver="choose", time_limit=max(seconds, 0.0), mip_max_nodes=min(nodes or 2**31 - 1, 2**31 - 1))
         if nodes is not None:  # local search gave the start, and these would spend seconds on nodes of their own
             model.set(mip_heuristic_effort=0.0)
-            model.set(**{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")})
+            model.set(
+                **{
+                    f"mip_heuristic_run_{name}": False
+                    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+                }
+            )
         model.run()
         info = highs.getInfo()
         if highs.getModelStatus().name not in _USABLE:

@@ -20,9 +20,7 @@ def offline_greedy(instance: Instance) -> tuple[Ints, float]:
     objective = instance.objective
     if isinstance(objective, PackedObjective):
         return _greedy(objective._packed, instance._costs, instance._budgets)
-    return max(
-        (_general_greedy(instance, by_density) for by_density in (False, True)), key=lambda found: found[1]
-    )
+    return max((_general_greedy(instance, by_density) for by_density in (False, True)), key=lambda found: found[1])
 
 
 def _general_greedy(instance: Instance, by_density: bool) -> tuple[Ints, float]:
@@ -84,9 +82,7 @@ def _fill(
             pair, score = pairs[index], scores[index]
             if score >= threshold:
                 item, agent = divmod(pair, m)
-                if assignment[item] >= 0 or not fits_compiled(
-                    loads[agent] + costs[item, agent], budgets[agent]
-                ):
+                if assignment[item] >= 0 or not fits_compiled(loads[agent] + costs[item, agent], budgets[agent]):
                     continue
                 added = gain(f, memory, pair)
                 score = added * scale[pair]
@@ -113,9 +109,7 @@ def local_search(instance: Instance, assignment: Ints, rounds: int, seed: int, g
 
 
 @compiled
-def _anneal(
-    f: Packed, costs: Floats, budgets: Floats, current: Ints, rounds: int, seed: int, guide: Floats
-) -> Ints:
+def _anneal(f: Packed, costs: Floats, budgets: Floats, current: Ints, rounds: int, seed: int, guide: Floats) -> Ints:
     n, m = costs.shape
     memory, loads, scores, pairs = empty_memory(f), np.zeros(m), np.empty(n * m), np.empty(n * m, np.int64)
     key, scales = stream_key(seed, 0), np.empty((16, n * m))
@@ -146,23 +140,16 @@ def _anneal(
             loads[agent] = 0.0
         for item in range(n):
             trial[item] = -1
-        if turn % 2 and fits_compiled(
-            costs[forced // m, forced % m], budgets[forced % m]
-        ):  # a pair greedy may shun
+        if turn % 2 and fits_compiled(costs[forced // m, forced % m], budgets[forced % m]):  # a pair greedy may shun
             first = forced % m
             value += _take(f, costs, memory, loads, trial, forced // m, first)
         for offset in range(n):
             item = (offset + forced) % n
             agent = current[item]
-            if (
-                agent >= 0
-                and trial[item] < 0
-                and fits_compiled(loads[agent] + costs[item, agent], budgets[agent])
-            ):
+            if agent >= 0 and trial[item] < 0 and fits_compiled(loads[agent] + costs[item, agent], budgets[agent]):
                 drawn += 1
-                if uniform(key, drawn) >= chance * (
-                    0.5 * m + 0.5 if agent == first or agent == second else 0.2
-                ):  # noqa: SIM109
+                targeted = (agent == first) | (agent == second)
+                if uniform(key, drawn) >= chance * (0.5 * m + 0.5 if targeted else 0.2):
                     value += _take(f, costs, memory, loads, trial, item, agent)
         value += _fill(f, costs, budgets, scale, memory, loads, trial, pairs, scores)
         if value >= hurdle:
@@ -173,9 +160,7 @@ def _anneal(
 
 
 @kernel
-def _take(
-    f: Packed, costs: Floats, memory: Floats, loads: Floats, assignment: Ints, item: int, agent: int
-) -> float:
+def _take(f: Packed, costs: Floats, memory: Floats, loads: Floats, assignment: Ints, item: int, agent: int) -> float:
     added = gain(f, memory, item * len(loads) + agent)
     commit(f, memory, item * len(loads) + agent)
     assignment[item] = agent

@@ -217,9 +217,7 @@ def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
         key = s.key[s.item[entering]]
         key_agent, key_cost, s.rate[s.item[entering]] = s.agent[key], s.cost[key], 1.0
     for row in range(np.uint64(m)):
-        s.column[row] = (
-            s.inverse[row, s.agent[entering]] * s.cost[entering] - s.inverse[row, key_agent] * key_cost
-        )
+        s.column[row] = s.inverse[row, s.agent[entering]] * s.cost[entering] - s.inverse[row, key_agent] * key_cost
         if s.basic[row] >= m:
             s.rate[s.item[s.basic[row]]] -= s.column[row]
 

@@ -1,0 +1,194 @@
+"""CMA-ES over the space of instances, for the lowest mean ratio."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, Recipe, decode
+from sgap_baselines.evaluation.play import seeded_globals
+from sgap_baselines.evaluation.statistics import estimate, is_below
+from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_baselines.guarantees import proven_ratio
+from sgap_baselines.policies.adapters import as_policy
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.solvers.offline import solve_offline
+from sgap_baselines.solvers.search import offline_greedy
+from sgap_env import Instance, SgapError
+from sgap_env.arrays import Floats, whole_number
+from sgap_env.errors import unknown_name
+from sgap_env.seeds import TRAINING_SEEDS, derive_seed, shuffle_into
+
+STARTS = ("both", "random", "families")
+DEFAULT_BUDGET = 40_000
+LEAST_BUDGET = 1000
+POPULATION, RUNS, FINALISTS = 12, 3, 16
+# Shares of the budget. The rest goes to CMA-ES.
+EXPLORING, RANKING, ESTIMATING = 0.25, 0.15, 0.05
+Progress = Callable[[int, int], object]
+
+
+@dataclass(frozen=True)
+class StressResult:
+    """The worst instance found. Its ratio is only an upper bound on the policy's competitive ratio."""
+
+    instance: Instance
+    description: str
+    ratio: float  # the mean on fresh orders, over the value of a feasible offline assignment
+    ratio_low: float
+    ratio_high: float
+    orders: int
+    reference_ratio: float  # the policy's own proven ratio, or else FeasibleSubGAP's
+    below_reference: bool  # significantly
+    episodes: int  # spent in all
+    finalists: list[tuple[float, Floats]] = field(repr=False)  # ratio and point, worst first
+
+    def __str__(self) -> str:
+        side = "below" if self.below_reference else "not shown to be below"
+        return (
+            f"Worst instance found in {self.episodes:,} episodes: {self.description}\n"
+            f"Its mean ratio on {self.orders:,} fresh orders is {self.ratio:.4f} "
+            f"[{self.ratio_low:.4f}, {self.ratio_high:.4f}], "
+            f"{side} 1/{1 / self.reference_ratio:.2f}.\n"
+            "This is an upper bound on the policy's competitive ratio: a worse instance may exist."
+        )
+
+
+def stress(
+    policy: Any,
+    budget: int = DEFAULT_BUDGET,
+    seed: int = 0,
+    starts: str = "both",
+    *,
+    progress: Progress | None = None,
+) -> StressResult:
+    """Search for the instance with the lowest mean ratio, playing at most `budget` episodes.
+
+    `starts` says where from: "random" points, the stress "families", or "both".
+    """
+    if starts not in STARTS:
+        raise unknown_name("starts", starts, STARTS)
+    search = _Search(
+        as_policy(policy), whole_number("budget", budget, LEAST_BUDGET), whole_number("seed", seed), progress
+    )
+    with seeded_globals(derive_seed("stress", seed)):
+        search.explore(starts)
+        for run, start in enumerate(search.best_points(RUNS)):
+            search.descend(start, (budget * (1 - RANKING - ESTIMATING) - search.spent) / (RUNS - run))
+        return search.conclude()
+
+
+class _Search:
+    def __init__(self, policy: Policy, budget: int, seed: int, progress: Progress | None) -> None:
+        self.policy, self.budget, self.progress = policy, budget, progress
+        self.rng = np.random.default_rng(derive_seed("stress search", seed))
+        self.orders = min(max(budget // 600, 8), 256)
+        self.spent = 0
+        self.tried: dict[Recipe, tuple[float, Floats]] = {}
+        self.decode = _playable_space(policy)
+
+    def explore(self, starts: str) -> None:
+        points = [] if starts == "random" else list(STRESS_STARTS.values())
+        if starts != "families":
+            points += list(self.rng.random((int(EXPLORING * self.budget / self.orders) - len(points), DIMENSIONS)))
+        self.measure(points, self.orders)
+
+    def descend(self, start: Floats, episodes: float) -> None:
+        with warnings.catch_warnings(action="ignore"):  # cma remarks on missing plotting and on flat fitness
+            import cma
+
+            options = {
+                "popsize": POPULATION,
+                "seed": math.nan,
+                "randn": lambda *shape: self.rng.standard_normal(shape),
+                "verbose": -9,
+            }
+            strategy = cma.CMAEvolutionStrategy(start, 0.12, options)
+            for _ in range(int(episodes / (POPULATION * self.orders))):
+                points = strategy.ask()
+                outside = [float(np.square(point - np.clip(point, 0, 1)).sum()) for point in points]
+                strategy.tell(
+                    points,
+                    list(np.log(np.add(self.measure(points, self.orders), 1e-4)) + 0.1 * np.array(outside)),
+                )
+
+    def conclude(self) -> StressResult:
+        """The search's own estimates were selected for being low, so the finalists meet fresh orders twice."""
+        finalists = self.rank(self.best_points(FINALISTS))
+        recipe = self.decode(self.rank([point for _, point in finalists[: FINALISTS // 4]])[0][1])
+        instance, orders = recipe.instance(), int(ESTIMATING * self.budget)
+        feasible = solve_offline(instance, node_limit=100).value
+        table = self.play(instance, self.fresh_seeds(orders))[None] / feasible
+        mean, low, high = estimate(table)
+        reference = self.policy.guarantee(instance, feasible, None) or proven_ratio("feasible-subgap")
+        assert low is not None and high is not None and reference is not None
+        below = is_below(table, reference)
+        return StressResult(
+            instance,
+            recipe.words(),
+            mean,
+            max(low, 0.0),
+            high,
+            orders,
+            reference,
+            below,
+            self.spent,
+            finalists,
+        )
+
+    def rank(self, points: list[Floats]) -> list[tuple[float, Floats]]:
+        ratios = self.measure(points, max(int(RANKING / 2 * self.budget / len(points)), 1))
+        return sorted(zip(ratios, points, strict=True), key=lambda pair: pair[0])
+
+    def best_points(self, count: int) -> list[Floats]:
+        return [point for _, point in sorted(self.tried.values(), key=lambda pair: pair[0])[:count]]
+
+    def measure(self, points: Sequence[Floats], orders: int) -> list[float]:
+        """Mean ratios to offline greedy, on orders that these points share as far as their sizes allow."""
+        pool, ratios = self.fresh_seeds(4 * orders), []
+        offset = int(self.rng.integers(4))
+        for point in points:
+            recipe = self.decode(point)
+            instance = recipe.instance()
+            # Every fourth order, by when the best item arrives: as unbiased as any, and far less noisy.
+            seeds = sorted(pool, key=functools.partial(_arrival_of_best, instance.n_items))[offset::4]
+            ratios.append(float(self.play(instance, seeds).mean()) / offline_greedy(instance)[1])
+            self.tried[recipe] = (ratios[-1], np.clip(point, 0, 1))
+        return ratios
+
+    def fresh_seeds(self, count: int) -> list[int]:
+        return list((TRAINING_SEEDS + self.rng.integers(2**61, size=count)).tolist())
+
+    def play(self, instance: Instance, seeds: list[int]) -> Floats:
+        groups = [seeds[first : first + 512] for first in range(0, len(seeds), 512)]
+        values = np.concatenate([FixedEpisodes([instance] * len(group), group).values(self.policy) for group in groups])
+        self.spent += len(seeds)
+        if self.progress:
+            self.progress(self.spent, self.budget)
+        return values
+
+
+def _arrival_of_best(n_items: int, seed: int) -> int:
+    order = np.empty(n_items, np.int64)
+    shuffle_into(order, seed)
+    return int(order.argmin())
+
+
+def _playable_space(policy: Policy) -> Callable[[Floats], Recipe]:
+    """The widest part of the space that the policy does not refuse."""
+    probes = np.random.default_rng(0).random((24, DIMENSIONS))
+    spaces = [
+        functools.partial(decode, matching=matching, linear=linear)
+        for matching in (False, True)
+        for linear in (False, True)
+    ]
+    spaces += [functools.partial(decode, n_agents=policy.n_agents)] if policy.n_agents else []
+    for space in spaces:
+        refusal = next(filter(None, (policy.refusal(space(point).instance()) for point in probes)), None)
+        if refusal is None:
+            return space
+    raise SgapError(f"the search has no instances for this policy: {refusal}")

@@ -1,0 +1,1 @@
+"""A results folder as a page, tables and figures. Needs the plot extra."""

@@ -1,0 +1,259 @@
+"""The figures of a report."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sgap_baselines.evaluation.play import Record
+from sgap_baselines.evaluation.results import Results
+from sgap_baselines.guarantees import proven_ratio
+from sgap_env.text import printable
+
+# Okabe and Ito's palette, less the yellow that fades on white.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vP"
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.hashsalt": "sgap",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+LOWEST_SHOWN = 1e-3
+_GREY = "#555555"
+
+
+class Titled(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+def figures(results: Results, worst: Results | None) -> Iterator[Titled]:
+    """Draw and save them under STYLE."""
+    tasks = results.by_task()
+    looks = {
+        label: {
+            "color": PALETTE[index % len(PALETTE)],
+            "marker": MARKERS[index // len(PALETTE) % len(MARKERS)],
+        }
+        for index, label in enumerate(
+            dict.fromkeys(row["policy"] for row in [*results.rows, *(worst.rows if worst else ())])
+        )
+    }
+    yield Titled(
+        "ratios",
+        "Mean ratios with 95% intervals. Dashed lines are the proven ratios.",
+        _panels(tasks, _ratios, looks),
+    )
+    yield Titled("instances", "The ratios of the single instances.", _panels(tasks, _instances, looks))
+    caption = (
+        "The mean of each policy that plays every task, against its worst ratio found, "
+        "which is only an upper bound on its competitive ratio."
+    )
+    yield Titled("average-vs-worst", caption, _average_against_worst(results, worst, looks))
+    yield Titled(
+        "spending",
+        "The share of the budgets spent as the items arrive.",
+        _panels(tasks, _spending, looks, legend=True),
+    )
+    if results.curves:
+        yield Titled("learning", "Validation during training, on tuning seeds.", _learning(results.curves, looks))
+
+
+def _name(row: Record) -> str:
+    label = printable(row["policy"])
+    label = label if len(label) <= 36 else f"{label[:16]}...{label[-17:]}"
+    return label + " (overspends)" * bool(row["overspends"]) + " (privileged)" * bool(row["privileged"])
+
+
+def _panels(
+    tasks: dict[str, list[Record]],
+    draw: Callable[[Axes, list[Record], Any], None],
+    looks: Any,
+    legend: bool = False,
+) -> Figure:
+    columns = min(len(tasks), 2)
+    lines, height = math.ceil(len(tasks) / columns), 1.1 + 0.17 * max(7, *map(len, tasks.values()))
+    figure = Figure(figsize=(3 + 4 * columns, lines * height), layout="constrained")
+    for number, (task, rows) in enumerate(tasks.items(), 1):
+        axes = figure.add_subplot(lines, columns, number)
+        axes.set_title(printable(task)[:60], loc="left", fontweight="bold")
+        draw(axes, rows, looks)
+        if legend:
+            axes.legend(
+                axes.lines,
+                map(_name, rows),
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
+                frameon=False,
+                fontsize=7,
+            )
+    return figure
+
+
+def _label_rows(axes: Axes, rows: list[Record]) -> None:
+    axes.set_yticks(range(len(rows)), map(_name, rows))
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlim=(0, max(1.02, axes.get_xlim()[1])), xlabel="value / upper bound")
+    axes.grid(axis="x", color="#E5E5E5")
+    axes.set_axisbelow(True)
+
+
+def _ratios(axes: Axes, rows: list[Record], looks: Any) -> None:
+    for place, row in enumerate(rows):
+        if row["ratio_low"] is not None:
+            axes.plot([row["ratio_low"], row["ratio_high"]], [place, place], color=looks[row["policy"]]["color"])
+        axes.plot(row["ratio"], place, markersize=4, **looks[row["policy"]])
+        if row["proven_ratio"]:
+            axes.axvline(row["proven_ratio"], color=looks[row["policy"]]["color"], linestyle="--", linewidth=0.8)
+            axes.annotate(
+                f"1/{1 / row['proven_ratio']:.2f} proven",
+                (max(row["ratio_high"] or 0, row["ratio"]), place),
+                xytext=(8, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize=7,
+                color=_GREY,
+            )
+    _label_rows(axes, rows)
+
+
+def _instances(axes: Axes, rows: list[Record], looks: Any) -> None:
+    for place, row in enumerate(rows):
+        ratios = row["instance_ratios"]
+        spread = np.linspace(-0.25, 0.25, len(ratios)) if len(ratios) > 1 else 0.0
+        axes.plot(
+            ratios,
+            np.zeros(len(ratios)) + place + spread,
+            linestyle="",
+            markersize=2.5,
+            alpha=0.6,
+            **looks[row["policy"]],
+        )
+    _label_rows(axes, rows)
+
+
+def _spending(axes: Axes, rows: list[Record], looks: Any) -> None:
+    for row in rows:
+        axes.plot(
+            np.linspace(0, 1, len(row["spending"]) + 1),
+            [0, *row["spending"]],
+            markersize=2.5,
+            linewidth=1,
+            **looks[row["policy"]],
+        )
+    axes.set(xlabel="share of the items decided", ylabel="share spent")
+
+
+def _learning(curves: dict[str, Any], looks: Any) -> Figure:
+    figure = Figure(figsize=(7, 3.5), layout="constrained")
+    axes = figure.add_subplot(xlabel="million steps", ylabel="value / offline greedy")
+    for label, curve in curves.items():
+        steps, scores = np.array(curve).T
+        axes.plot(steps / 1e6, scores, markersize=3, **looks.get(label, {}))
+    axes.legend(axes.lines, [printable(label)[-40:] for label in curves], frameon=False)
+    return figure
+
+
+def _average_against_worst(results: Results, worst: Results | None, looks: Any) -> Figure:
+    figure = Figure(figsize=(8, 4.8), layout="constrained")
+    axes = figure.add_subplot(yscale="log", xlim=(0, 1.25), xticks=np.linspace(0, 1, 6), ylim=(0.6 * LOWEST_SHOWN, 1.1))
+    axes.set_xlabel(f"mean ratio on {results.suite or 'all instances'}")
+    axes.set_ylabel("worst ratio found (an upper bound on the competitive ratio)")
+    for name in ("feasible-subgap", "submatching"):
+        ratio = proven_ratio(name) or 0.0
+        axes.axhline(ratio, color=_GREY, linestyle="--", linewidth=0.8)
+        axes.annotate(
+            f"1/{1 / ratio:.2f}, proven for {name}",
+            (1.25, ratio),
+            xytext=(0, 2),
+            textcoords="offset points",
+            ha="right",
+            color=_GREY,
+            fontsize=8,
+        )
+
+    points, means = [], _means(results)
+    for label, rows in _by_policy(worst or results).items():
+        if label in means:
+            lowest = min(rows, key=lambda row: row["worst_ratio"])
+            height = max(lowest["worst_ratio"], LOWEST_SHOWN)
+            if lowest["worst_ratio_low"] is not None:
+                span = np.maximum([lowest["worst_ratio_low"], lowest["worst_ratio_high"]], LOWEST_SHOWN)
+                axes.plot([means[label]] * 2, span, color=looks[label]["color"], linewidth=1)
+            axes.plot(means[label], height, markersize=6, **looks[label])
+            points.append(
+                (
+                    means[label],
+                    height,
+                    _name(lowest) + f" (< {LOWEST_SHOWN})" * (lowest["worst_ratio"] < LOWEST_SHOWN),
+                )
+            )
+    _label_points(axes, points)
+    if worst is not None:
+        _draw_hedged(axes, means, _by_policy(worst))
+    return figure
+
+
+def _by_policy(results: Results) -> dict[str, list[Record]]:
+    grouped: dict[str, list[Record]] = {}
+    for row in results.rows:
+        grouped.setdefault(row["policy"], []).append(row)
+    return grouped
+
+
+def _means(results: Results) -> dict[str, float]:
+    """Only of the policies that play every task, since the others' means are not comparable."""
+    count = len(results.by_task())
+    return {
+        label: float(np.mean([row["ratio"] for row in rows]))
+        for label, rows in _by_policy(results).items()
+        if len(rows) == count
+    }
+
+
+def _label_points(axes: Axes, points: list[tuple[float, float, str]]) -> None:
+    """Labels move up until they clear their neighbours'."""
+    placed: list[tuple[float, float]] = []
+    for x, y, text in sorted(points, key=lambda point: point[1]):
+        height = y
+        for other_x, other_height in placed:
+            if abs(other_x - x) < 0.22:
+                height = max(height, 1.28 * other_height)
+        placed.append((x, height))
+        line = {"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.5} if height > y else None
+        axes.annotate(text, (x, y), (x + (0.035 if line else 0.015), height), va="center", fontsize=8, arrowprops=line)
+
+
+def _draw_hedged(
+    axes: Axes, means: dict[str, float], worst: dict[str, list[Record]], other: str = "generalist"
+) -> None:
+    """One coin an episode mixes two policies' means on every instance, so no episodes of its own are needed."""
+    pair = ("feasible-subgap", other)
+    if not all(label in means and label in worst for label in pair):
+        return
+    p = np.linspace(0, 1, 201)
+    safe, risky = (np.concatenate([row["instance_ratios"] for row in worst[label]]) for label in pair)
+    mean = p * means[pair[0]] + (1 - p) * means[other]
+    axes.plot(
+        mean,
+        (np.outer(p, safe) + np.outer(1 - p, risky)).min(axis=1),
+        color=_GREY,
+        linewidth=1.2,
+        zorder=1,
+        label=f"hedged with {other}, p from 1 to 0: worst found",
+    )
+    axes.plot(
+        mean,
+        p * (proven_ratio(pair[0]) or 0.0),
+        color=_GREY,
+        linestyle=":",
+        zorder=1,
+        label="hedged: proven, p/14.85",
+    )
+    axes.legend(loc="upper left", frameon=False, fontsize=8)

@@ -1,0 +1,84 @@
+"""Writing a report's files."""
+
+import base64
+import contextlib
+import hashlib
+import io
+import json
+import warnings
+from pathlib import Path
+
+import jinja2
+import matplotlib
+
+from sgap_baselines.evaluation import results as wording
+from sgap_baselines.evaluation.results import Results
+from sgap_baselines.report import tables
+from sgap_baselines.report.figures import STYLE, figures
+from sgap_env import SgapError
+from sgap_env.files import write_atomically
+from sgap_env.text import printable
+
+_WRITTEN = ".written.json"  # hashes of what a report wrote, so that a later one replaces nothing else
+
+
+def write_report(results: Results, folder: Path, worst: Results | None = None) -> Path:
+    """Write the page, tables and figures into `folder` and return the page's path."""
+    if not results.rows:
+        raise SgapError("there is nothing to report: every policy failed")
+    files: dict[str, bytes] = {}
+    images = []
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables carry such names whole
+        for name, caption, figure in figures(results, worst):
+            for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+                buffer = io.BytesIO()
+                figure.savefig(buffer, format=suffix, dpi=130, metadata=metadata)
+                files[f"{name}.{suffix}"] = buffer.getvalue()
+            images.append((caption, base64.b64encode(files[f"{name}.png"]).decode()))
+    files["index.html"] = _page(results, images).encode()
+    files["table.md"], files["table.tex"] = tables.markdown(results).encode(), tables.latex(results).encode()
+    sheet = tables.spreadsheet(results)
+    files["table.csv"] = sheet.encode("utf-8" if sheet.isascii() else "utf-8-sig")  # Excel needs the mark
+    _write(folder, files)
+    return folder / "index.html"
+
+
+def _page(results: Results, images: list[tuple[str, str]]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True,
+        trim_blocks=True,
+        finalize=lambda value: value if str(value).isprintable() else printable(value),
+    )
+    tasks = [
+        {
+            "name": task,
+            "caption": wording.caption(rows[0]),
+            "rows": [[*wording.cells(row), *wording.effort_cells(row)] for row in rows],
+            "remarks": wording.remarks(rows),
+        }
+        for task, rows in results.by_task().items()
+    ]
+    return environment.from_string(Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")).render(
+        title="SGAP-v0 results" + (f": suite {results.suite}" if results.suite else ""),
+        legend=wording.LEGEND,
+        headings=(*wording.HEADINGS, *wording.EFFORT_HEADINGS),
+        failures=map(wording.describe_failure, results.failures),
+        tasks=tasks,
+        images=images,
+    )
+
+
+def _write(folder: Path, files: dict[str, bytes]) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise SgapError(f"{folder} is a file; choose a folder")
+    ours = {hashlib.sha256(content).hexdigest() for content in files.values()}
+    with contextlib.suppress(OSError, ValueError):
+        ours.update(json.loads((folder / _WRITTEN).read_bytes()))
+    for path in (folder / name for name in files):
+        if path.exists() and hashlib.sha256(path.read_bytes()).hexdigest() not in ours:
+            raise SgapError(f"{path} was edited or is not a report's; move it, or choose another folder with --out")
+    folder.mkdir(parents=True, exist_ok=True)
+    write_atomically(folder / _WRITTEN, json.dumps(sorted(ours)))
+    for name, content in files.items():
+        write_atomically(folder / name, content)

@@ -1,0 +1,234 @@
+"""Measure each fast path beside its reference: interleaved, on one thread, after a warm-up.
+
+python scripts/benchmark.py [NAME ...]
+
+Run nothing else meanwhile. A ratio is the median over the rounds, each of which times both sides.
+"""
+
+import argparse
+import functools
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import gymnasium as gym
+import numpy as np
+from scipy import optimize, sparse
+from threadpoolctl import threadpool_limits
+
+from public_data import adwords
+from sgap_baselines import continuous_greedy, evaluate, make_policy, run_episode, solve_offline
+from sgap_baselines.solvers import lp
+from sgap_baselines.workers import Workers
+from sgap_env import generate, load_instance
+from sgap_env.arrays import Floats
+from sgap_env.families import FAMILIES
+
+DATA = Path(os.environ.get("SGAP_DATA", "../shared/data"))
+SGAP = [sys.executable, "-m", "sgap_cli.main"]
+Work = Callable[[], object]
+
+
+def seconds(work: Work) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def race(name: str, ours: Work, reference: Work, rounds: int = 7, units: int = 1, warm_up: bool = True) -> None:
+    if warm_up:
+        ours(), reference()
+    times = [(seconds(ours), seconds(reference)) for _ in range(rounds)]
+    ratios = sorted(theirs / mine for mine, theirs in times)
+    mine, theirs = (1e6 * statistics.median(column) / units for column in zip(*times, strict=True))
+    print(
+        f"{name}: {statistics.median(ratios):.2f}x ({ratios[0]:.2f} to {ratios[-1]:.2f}); "
+        f"{mine:,.1f} us against {theirs:,.1f} us"
+    )
+
+
+class LinprogLp:
+    """The plain way: one call of scipy.optimize.linprog per step, on a matrix built once per solve."""
+
+    def __init__(self, costs: Floats, budgets: Floats) -> None:
+        (n, m), self._allowed = costs.shape, np.flatnonzero(costs <= budgets)
+        items, agents = np.divmod(self._allowed, m)
+        entries = np.concatenate([np.ones(len(items)), costs[items, agents] / budgets[agents]])
+        places = np.concatenate([items, n + agents]), np.tile(np.arange(len(items)), 2)
+        self._matrix = sparse.csr_array((entries, places), shape=(n + m, len(items)))
+
+    def maximize(self, weights: Floats) -> tuple[Floats, float]:
+        result = optimize.linprog(-weights[self._allowed], self._matrix, np.ones(self._matrix.shape[0]))
+        assert result.x is not None and result.fun is not None
+        x = np.zeros(len(weights))
+        x[self._allowed] = result.x
+        return x, -result.fun
+
+
+def episode() -> None:
+    env = gym.make("SGAP-v0")
+
+    def play(backend: str) -> float:
+        return run_episode(env, make_policy("feasible-subgap", backend=backend), 0).value
+
+    with mock.patch.object(lp, "HighsLp", LinprogLp):
+        assert play("simplex") == play("highs")
+        race("feasible-subgap episode, against linprog", lambda: play("simplex"), lambda: play("highs"), 5)
+
+
+def solver() -> None:
+    for n, m, rounds in ((100, 5, 15), (1000, 50, 3)):
+        solve = functools.partial(continuous_greedy, generate("coverage", 0, n, m))
+        race(
+            f"continuous greedy {n} x {m}, against warm highspy",
+            solve,
+            functools.partial(solve, backend="highs"),
+            rounds,
+        )
+    lp.counts.clear()
+    for family in FAMILIES:
+        env = gym.make("SGAP-v0", family=family)
+        for seed in range(10):
+            run_episode(env, "feasible-subgap", seed)
+    print(f"fallbacks to HiGHS over all families: {lp.counts['fallbacks']} of {lp.counts['solves']:,} LPs")
+
+
+def stepper(name: str, steps: int, **arguments: Any) -> Work:
+    env = gym.make(name, **arguments)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [int(env.action_space.sample()) for _ in range(steps)]
+
+    def work() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return work
+
+
+def vector_stepper(name: str, steps: int, **arguments: Any) -> Work:
+    envs = gym.make_vec(name, 256, "vector_entry_point", **arguments)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    batches = [envs.action_space.sample() for _ in range(steps)]
+    return lambda: sum(len(envs.step(actions)) for actions in batches)
+
+
+def environment() -> None:
+    for form in ("dict", "features"):
+        ours, theirs = stepper("SGAP-v0", 30_000, observation=form), stepper("CartPole-v1", 30_000)
+        race(f"gym.make step ({form}), against CartPole", ours, theirs, units=30_000)
+        ours, theirs = vector_stepper("SGAP-v0", 1010, observation=form), vector_stepper("CartPole-v1", 1010)
+        race(f"256 copies step ({form}), against CartPole", ours, theirs, units=1010)
+
+
+def scaling() -> None:
+    def peak_bytes(n_items: int) -> int:
+        tracemalloc.start()
+        gym.make("SGAP-v0", n_items=n_items).reset(seed=0)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    for n in (100, 1000, 10_000):
+        small, large = (stepper("SGAP-v0", 100_000, n_items=size) for size in (n, 10 * n))
+        race(f"time per step, {10 * n:,} items over {n:,}", small, large, 3, 100_000)
+        print(
+            f"peak memory, {10 * n:,} items over {n:,}: {peak_bytes(10 * n) / peak_bytes(n):.1f}x; "
+            f"{peak_bytes(10 * n) / 1e6:.1f} MB"
+        )
+
+
+def jobs() -> None:
+    run = functools.partial(evaluate, ["baselines"], "coverage", instances=50)
+    run(orders=1)
+    race(
+        "evaluate with 2 jobs, against 1",
+        functools.partial(run, orders=28, jobs=2),
+        functools.partial(run, orders=28),
+        1,
+        warm_up=False,
+    )
+
+
+def training() -> None:
+    import torch
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+
+    from sgap_agents.config import TrainConfig
+    from sgap_agents.mixture import Mixture
+    from sgap_agents.training import make_model
+
+    torch.set_num_threads(1)
+    config = TrainConfig()
+    settings: dict[str, Any] = {"n_steps": config.rollout, "batch_size": config.batch_size, "n_epochs": config.epochs}
+    models = (
+        make_model(config, Mixture(config), config.hidden),
+        PPO("MlpPolicy", make_vec_env("CartPole-v1", config.copies), **settings),
+    )
+    steps = 5 * config.copies * config.rollout
+    ours, theirs = (functools.partial(model.learn, steps, reset_num_timesteps=False) for model in models)
+    race("training step, against stock PPO on CartPole", ours, theirs, 3, steps)
+
+
+def start_up() -> None:
+    def command(*arguments: str, **variables: str) -> float:
+        return seconds(lambda: subprocess.run(arguments, env=os.environ | variables, check=True, capture_output=True))
+
+    first_step = (sys.executable, "-c", "import gymnasium as g; e = g.make('sgap_env:SGAP-v0'); e.reset(); e.step(0)")
+    print(f"sgap --help: {statistics.median(command(*SGAP, '--help') for _ in range(5)):.2f} s")
+    print(f"import, make and a first step: {statistics.median(command(*first_step) for _ in range(5)):.2f} s")
+    for name, arguments in (("a first step", first_step), ("sgap compare", (*SGAP, "compare"))):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (command(*arguments, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        print(f"{name}: {cold:.1f} s with nothing compiled, {warm:.1f} s after")
+    print(f"sgap compare --suite quick: {min(command(*SGAP, 'compare', '--suite', 'quick') for _ in range(2)):.0f} s")
+
+
+def _adwords_episode() -> tuple[float, float]:
+    env = gym.make("SGAP-v0", instance=adwords(DATA))
+    return seconds(lambda: run_episode(env, "linear-gap", 0)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def public() -> None:
+    if not DATA.is_dir():
+        print(f"skipped the public instances: they are not in {DATA}; set SGAP_DATA")
+        return
+    with Workers(jobs=2) as workers:  # a process of its own, for its peak memory
+        for _, (taken, gigabytes) in workers.run([(0, _adwords_episode)]):
+            print(f"linear-gap on the AdWords data: {taken:.0f} s, {gigabytes:.2f} GB")
+    for path in sorted((DATA / "bmcp").iterdir()):
+        started, solution = time.perf_counter(), solve_offline(load_instance(path), time_limit=60)
+        print(
+            f"{path.name}: value {solution.value:.0f}, bound {solution.upper_bound:.0f}, "
+            f"{time.perf_counter() - started:.0f} s"
+        )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (episode, solver, environment, scaling, jobs, training, start_up, public)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", help=", ".join(parts))
+    names = parser.parse_args().names or list(parts)
+    if unknown := set(names) - parts.keys():
+        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    with threadpool_limits(1):
+        for name in names:
+            parts[name]()
+            sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()

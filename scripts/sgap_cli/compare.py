@@ -1,0 +1,73 @@
+"""sgap compare"""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from sgap_cli import options as shared
+from sgap_cli.terminal import say, working
+
+
+def compare(
+    family: shared.Family = None,
+    items: shared.Items = None,
+    agents: shared.Agents = None,
+    option: shared.FamilyOptions = None,
+    instance: Annotated[list[Path] | None, Option(help="An instance file. Repeat it for a set.")] = None,
+    index: shared.Index = 0,
+    format: shared.Format = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    suite: Annotated[str | None, Option(help="quick, standard, stress or scale.")] = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(
+            help=f"{shared.POLICY_HELP} Repeat it for more; 'baselines' is all that apply.  "
+            "[default: baselines, generalist]"
+        ),
+    ] = None,
+    instances: Annotated[int | None, Option(help="Instances of the family.  [default: 20]")] = None,
+    orders: Annotated[int | None, Option(help="Orders per instance.  [default: 10, or up to 200 for a file]")] = None,
+    seed: Annotated[int, Option(help="Picks the evaluation instances and orders.")] = 0,
+    node_limit: Annotated[
+        int | None, Option(help="Branch-and-bound nodes per optimum.  [default: about a second's worth]")
+    ] = None,
+    jobs: Annotated[int, Option(help="Local processes.")] = 1,
+    scheduler: shared.Scheduler = None,
+    out: Annotated[Path | None, Option(help="A folder for the results. The same command resumes in it.")] = None,
+    effort: Annotated[
+        bool, Option("--effort", help="Also show time, oracle queries, budget use and invalid actions.")
+    ] = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Compare policies with each other and with the proven ratios."""
+    from sgap_baselines.evaluation.results import describe_failure
+    from sgap_baselines.evaluation.run import PolicyFailedWarning, evaluate
+
+    with working() as report, warnings.catch_warnings(action="ignore", category=PolicyFailedWarning):
+        files = shared.load_files(instance or [], index, format, encoding, decimal)
+        settings = shared.family_options(items, agents, option)
+        results = evaluate(
+            policy or None,
+            family,
+            files,
+            suite,
+            instances,
+            orders,
+            seed,
+            jobs=jobs,
+            out=out,
+            scheduler=scheduler,
+            node_limit=node_limit,
+            progress=report,
+            **settings,
+        )
+    print(results.as_json().rstrip() if as_json else results.table(effort))
+    for failure in results.failures:
+        print(failure["traceback"], end="", file=sys.stderr)
+        say(f"error: {describe_failure(failure)}")
+    if results.failures:
+        raise Exit(1)

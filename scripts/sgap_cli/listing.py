@@ -1,0 +1,32 @@
+"""sgap list"""
+
+import inspect
+
+
+def list_choices() -> None:
+    """Show the families, policies and suites."""
+    from sgap_baselines import proven_ratio
+    from sgap_baselines.evaluation.tasks import suites
+    from sgap_baselines.policies.registry import BASELINES, SHIPPED
+    from sgap_env.families import FAMILIES
+
+    print("Families (items x agents)")
+    for name, family in FAMILIES.items():
+        options = ", ".join(f"{key}={option.default}" for key, option in family.options.items())
+        print(
+            f"  {name:11} {family.n_items:3} x {family.n_agents:<2}  "
+            f"{'Stress: ' * bool(family.optimum)}{family.summary}"
+        )
+        if options:
+            print(f"{'':24}{options}")
+    print("\nPolicies (proven ratio, where its conditions hold)")
+    summaries = {name: (inspect.getdoc(kind) or "").splitlines()[0] for name, kind in BASELINES.items()}
+    for name, summary in (summaries | SHIPPED).items():
+        ratio = proven_ratio(name)
+        print(f"  {name:20} {f'1/{1 / ratio:.2f}' if ratio else '':8} {summary}")
+    print("\nSuites (tasks x instances x orders)")
+    for name, suite in suites().items():
+        print(
+            f"  {name:9} v{suite['version']}  {len(suite['tasks']):2} x {suite['instances']:2} x {suite['orders']:<3}  "
+            f"{suite['summary']}"
+        )

@@ -1,0 +1,51 @@
+"""Options that several subcommands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+POLICY_HELP = "A name, a training folder, a .zip or module:attribute, with options as in feasible-subgap,solver=exact."
+
+Family = Annotated[str | None, Option(help="A family of instances; see sgap list.  [default: coverage]")]
+Items = Annotated[int | None, Option(help="Items per instance of the family.")]
+Agents = Annotated[int | None, Option(help="Agents per instance of the family.")]
+FamilyOptions = Annotated[
+    list[str] | None, Option("--option", metavar="NAME=VALUE", help="A family option, such as tightness=0.5.")
+]
+Index = Annotated[int, Option(help="Which problem of the file, counting from 0.")]
+Format = Annotated[str | None, Option("--format", help="The file's format.  [default: detected]")]
+Encoding = Annotated[str | None, Option(help="The file's text encoding.  [default: detected]")]
+Decimal = Annotated[str | None, Option(help="A table's decimal mark: '.' or ','.  [default: detected]")]
+Json = Annotated[bool, Option("--json", help="Print only JSON.")]
+Scheduler = Annotated[str | None, Option(help="A Dask scheduler to run on, as tcp://host:port.")]
+
+
+def family_options(items: int | None, agents: int | None, texts: list[str] | None) -> dict[str, Any]:
+    from sgap_baselines.policies.registry import parse_options
+    from sgap_env.errors import unknown_name
+    from sgap_env.families import FAMILIES
+
+    options = parse_options(texts or [])
+    known = sorted({name for family in FAMILIES.values() for name in family.options})
+    for name in options.keys() - set(known):
+        raise unknown_name("family option", name, known)
+    return {name: value for name, value in (("n_items", items), ("n_agents", agents)) if value is not None} | options
+
+
+def load_files(
+    paths: list[Path], index: int, format: str | None, encoding: str | None, decimal: str | None
+) -> dict[str, Any] | None:
+    """The `instance` argument of `evaluate`: one name for the files' instances."""
+    from sgap_env import SgapError, load_instance
+
+    if not paths:
+        if index or format or encoding or decimal:
+            raise SgapError("--index, --format, --encoding and --decimal need --instance")
+        return None
+    name = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
+    return {
+        name + f" #{index}" * bool(index): [
+            load_instance(path, index, format, encoding=encoding, decimal=decimal) for path in paths
+        ]
+    }

@@ -1,0 +1,98 @@
+"""sgap play"""
+
+import io
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from sgap_cli import options as shared
+from sgap_cli.terminal import working
+
+MOST_FRAMES = 500
+
+
+def play(
+    name: Annotated[
+        str | None, Argument(metavar="[POLICY]", help=f"{shared.POLICY_HELP}  [default: generalist]")
+    ] = None,
+    policy: Annotated[str | None, Option(help="The same as POLICY.")] = None,
+    family: shared.Family = None,
+    items: shared.Items = None,
+    agents: shared.Agents = None,
+    option: shared.FamilyOptions = None,
+    instance: Annotated[Path | None, Option(help="An instance file.")] = None,
+    index: shared.Index = 0,
+    format: shared.Format = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    seed: Annotated[int, Option(help="The episode seed: it picks the order and the policy's draws.")] = 0,
+    instance_seed: Annotated[
+        int | None, Option(help="Picks the family's instance.  [default: the episode seed]")
+    ] = None,
+    delay: Annotated[float, Option(min=0, max=60, help="Seconds per item, on a terminal or in the GIF.")] = 0.15,
+    gif: Annotated[Path | None, Option(help="Save the episode as a GIF.")] = None,
+) -> None:
+    """Watch a policy play one episode."""
+    from sgap_baselines import run_episode
+    from sgap_baselines.evaluation.play import seeded_globals
+    from sgap_baselines.policies.adapters import as_policy
+    from sgap_env import SgapError
+    from sgap_env.arrays import whole_number
+    from sgap_env.env import SgapEnv
+    from sgap_env.families import DEFAULT_FAMILY
+    from sgap_env.seeds import SEED_MASK
+    from sgap_env.source import Source
+
+    if name and policy:
+        raise SgapError("name the policy once")
+    if gif is not None and (gif.exists() or not gif.resolve().parent.is_dir()):
+        raise SgapError(f"{gif} exists, or its folder does not; choose another file")
+    frames: list[Any] = []
+    with working():
+        files = shared.load_files([instance] if instance else [], index, format, encoding, decimal) or {"": None}
+        source = Source(family, *files.values(), shared.family_options(items, agents, option))  # type: ignore[call-arg]
+        whole_number("seed", seed)
+        chosen = source.draw(
+            whole_number("instance seed", seed if instance_seed is None else instance_seed) & SEED_MASK
+        )
+        player = as_policy(name or policy or "generalist", None if instance else family or DEFAULT_FAMILY)
+        if refusal := player.refusal(chosen):
+            raise SgapError(refusal)
+        env = SgapEnv(
+            instance=chosen,
+            observation=player.observation,
+            overflow=player.overflow,
+            render_mode="rgb_array" if gif else "ansi",
+        )
+        stride = -(-chosen.n_items // MOST_FRAMES)
+        steps = iter(range(chosen.n_items, -1, -1))
+        with seeded_globals(seed):
+            episode = run_episode(env, player, seed, watch=lambda: next(steps) % stride or frames.append(env.render()))  # type: ignore[func-returns-value]
+    if gif:
+        _save_gif(frames, gif, delay)
+    else:
+        _show(frames, delay)
+    print(f"value {episode.value:.10g}" + (f"; saved {gif}" if gif else ""))
+
+
+def _show(frames: list[str], delay: float) -> None:
+    for frame in frames:
+        if sys.stdout.isatty():
+            print("\x1b[H\x1b[J" + frame, end="", flush=True)
+            time.sleep(delay)
+        else:
+            print(frame)
+
+
+def _save_gif(frames: list[Any], path: Path, delay: float) -> None:
+    from PIL import Image
+
+    from sgap_env.files import write_atomically
+
+    first, *rest = map(Image.fromarray, frames)
+    buffer = io.BytesIO()
+    first.save(buffer, "GIF", save_all=True, append_images=rest, duration=max(round(1000 * delay), 20), loop=0)
+    write_atomically(path, buffer.getvalue())

@@ -1,0 +1,51 @@
+"""sgap stress"""
+
+import functools
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from sgap_cli import options as shared
+from sgap_cli.terminal import working
+
+_FIELDS = (
+    "description",
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+    "orders",
+    "reference_ratio",
+    "below_reference",
+    "episodes",
+)
+
+
+def stress(
+    policy: Annotated[str, Argument(help=shared.POLICY_HELP)],
+    budget: Annotated[int, Option(help="Episodes to play in all.")] = 40_000,
+    seed: Annotated[int, Option(help="The same seed gives the same search.")] = 0,
+    starts: Annotated[str, Option(help="Where to start from: random, families or both.")] = "both",
+    out: Annotated[Path | None, Option(help="The instance file to write.  [default: worst-POLICY-SEED.json]")] = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Search for the instance on which a policy does worst."""
+    import re
+
+    import sgap_baselines
+    from sgap_env import SgapError
+
+    out = out or Path(f"worst-{re.sub(r'[^A-Za-z0-9]+', '-', policy).strip('-')[:80]}-{seed}.json")
+    if out.exists() or not out.resolve().parent.is_dir():
+        raise SgapError(
+            f"{out} {'exists' if out.exists() else 'is in no folder that exists'}; choose another file with --out"
+        )
+    with working() as report:
+        result = sgap_baselines.stress(policy, budget, seed, starts, progress=functools.partial(report, "Searching"))
+    result.instance.save(out)
+    if as_json:
+        note = {"policy": policy, "instance": str(out), "meaning": "an upper bound on the competitive ratio"}
+        print(json.dumps(note | {name: getattr(result, name) for name in _FIELDS}))
+    else:
+        print(f"{result}\nThe instance is in {out}, for sgap compare --instance and sgap play --instance.")

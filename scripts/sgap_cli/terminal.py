@@ -1,0 +1,76 @@
+"""Standard error: messages and progress bars. Standard output holds only results."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+Report = Callable[[str, int, int], None]
+
+
+def say(message: str) -> None:
+    from sgap_env.text import printable
+
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def working() -> Iterator[Report]:
+    """Gives `report(stage, done, total)`. Meanwhile, whatever else is printed goes to standard error."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    columns = (
+        "{task.description}",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+    )
+    bars = Progress(*columns, console=Console(stderr=True), refresh_per_second=4)
+    stages: dict[str, Any] = {}
+
+    def report(stage: str, done: int, total: int) -> None:
+        if stage not in stages:
+            bars.start()
+            stages[stage] = bars.add_task(stage, total=total)
+        bars.update(stages[stage], completed=done, total=total)
+
+    with _output_to_stderr(), _compile_notice():
+        try:
+            yield report
+        finally:
+            if stages:
+                bars.stop()
+
+
+@contextlib.contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """By descriptor, which also covers worker processes and compiled libraries."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _compile_notice() -> Any:
+    from numba.core import event
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        shown = False
+
+        def on_start(self, _: object) -> None:
+            if not self.shown:
+                self.shown = True
+                say("Compiling the fast paths. This takes up to half a minute, and the result is cached.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Notice())

@@ -1,0 +1,119 @@
+"""sgap train"""
+
+import contextlib
+import dataclasses
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from sgap_cli import options as shared
+from sgap_cli.terminal import Report, working
+
+if TYPE_CHECKING:
+    from sgap_agents.config import TrainConfig
+
+
+def train(
+    family: Annotated[list[str] | None, Option(help="A family. Repeat it for a mix.  [default: coverage]")] = None,
+    items: shared.Items = None,
+    agents: shared.Agents = None,
+    option: shared.FamilyOptions = None,
+    instance: Annotated[list[Path] | None, Option(help="An instance file. Repeat it for more.")] = None,
+    index: Annotated[int | None, Option(help="Which problem of each file, counting from 0.")] = None,
+    config: Annotated[Path | None, Option(help="A TOML file of settings. Flags override it.")] = None,
+    steps: Annotated[int | None, Option(help="Environment steps.  [default: 8 million]")] = None,
+    seed: Annotated[int | None, Option(help="The same seed gives the same weights.  [default: 0]")] = None,
+    seeds: Annotated[
+        str | None, Option(help="Train several, into OUT/seed-N: a count such as 3, or a list such as 0,1,5.")
+    ] = None,
+    init: Annotated[str | None, Option(help="Fine-tune a shipped policy or a training folder.")] = None,
+    jobs: Annotated[int, Option(help="Local processes, for --seeds and the closing comparison.")] = 1,
+    scheduler: shared.Scheduler = None,
+    out: Annotated[Path, Option(help="A folder for the policy. The same command resumes in it.")] = Path("runs/policy"),
+    compare: Annotated[bool, Option(help="End with the comparison against the baselines.")] = True,
+) -> None:
+    """Train a policy with MaskablePPO, and compare it with the baselines."""
+    from sgap_agents.config import TrainConfig
+    from sgap_env import SgapError
+    from sgap_env.errors import require_extra
+
+    require_extra("train")
+    if seed is not None and seeds is not None:
+        raise SgapError("give --seed or --seeds, not both")
+    settings = TrainConfig() if config is None else TrainConfig.from_toml(config)
+    flags: dict[str, Any] = {"index": index, "steps": steps, "seed": seed, "init": init}
+    if family or instance:
+        flags |= {"families": family or (), "instances": instance or ()}
+    flags["options"] = settings.options | shared.family_options(items, agents, option)
+    settings = dataclasses.replace(settings, **{name: value for name, value in flags.items() if value is not None})
+    with working() as report:
+        if seeds is None and scheduler is None:
+            _train_one(settings, out, report)
+        else:
+            runs = (
+                {out: settings}
+                if seeds is None
+                else {
+                    out / f"seed-{each}": dataclasses.replace(settings, seed=each)
+                    for each in _parse_seeds(seeds, settings.seed)
+                }
+            )
+            _train_several(runs, jobs, scheduler, report)
+        tables = _comparisons(settings, out, jobs, scheduler, report) if compare else []
+    print("\n\n".join([*tables, f"The policy is in {out}. Use it with: sgap compare --policy {out}"]))
+
+
+def _parse_seeds(text: str, first: int) -> list[int]:
+    from sgap_env import SgapError
+
+    parts = [part.strip() for part in text.split(",") if part.strip()]
+    if (
+        not parts
+        or not all(part.isdecimal() for part in parts)
+        or text.strip() == "0"
+        or ("," not in text and int(text) > 1000)
+    ):
+        raise SgapError(f"--seeds takes a count from 1 to 1000, or a list such as 0,1,5; got {text!r}")
+    return [int(part) for part in parts] if "," in text else list(range(first, first + int(text)))
+
+
+def _train_one(settings: "TrainConfig", out: Path, report: Report | None = None) -> None:
+    from sgap_agents import training
+
+    training.train(settings, out, report and functools.partial(report, "Training"))
+
+
+def _train_several(runs: dict[Path, "TrainConfig"], jobs: int, scheduler: str | None, report: Report) -> None:
+    from sgap_baselines.workers import Workers
+
+    here = report if jobs == 1 and scheduler is None else None
+    calls = [(out, functools.partial(_train_in, Path.cwd(), settings, out, here)) for out, settings in runs.items()]
+    report("Seeds", 0, len(calls))
+    with Workers(jobs, scheduler) as workers:
+        for done, _ in enumerate(workers.run(calls), 1):
+            report("Seeds", done, len(calls))
+
+
+def _train_in(folder: Path, settings: "TrainConfig", out: Path, report: Report | None) -> None:
+    """A cluster's worker shares our files but not our working folder."""
+    with contextlib.chdir(folder):
+        _train_one(settings, out, report)
+
+
+def _comparisons(settings: "TrainConfig", out: Path, jobs: int, scheduler: str | None, report: Report) -> list[str]:
+    from sgap_baselines import evaluate
+    from sgap_env.families import DEFAULT_FAMILY
+
+    files = (
+        shared.load_files([Path(path) for path in settings.instances], settings.index, None, None, None)
+        if settings.instances
+        else None
+    )
+    families = dict.fromkeys(settings.families or (() if files else (DEFAULT_FAMILY,)))
+    tasks: list[dict[str, Any]] = [{"family": name, **settings.options} for name in families] + [
+        {"instance": files}
+    ] * bool(files)
+    policies = {"learned": str(out.resolve()), "baselines": "baselines"}
+    return [str(evaluate(policies, jobs=jobs, scheduler=scheduler, progress=report, **task)) for task in tasks]

@@ -1,0 +1,108 @@
+"""Records the fixtures that are missing. Those that exist pin released behaviour, and are never recorded again.
+
+python tests/record_fixtures.py
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from samples import KINDS, random_instance
+
+from sgap_env import Instance
+from sgap_env.families import FAMILIES
+from sgap_env.objectives import WeightedSum
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SAMPLE_RUN = {
+    "policies": ["greedy", "feasible-subgap"],
+    "family": "gap",
+    "n_items": 8,
+    "n_agents": 2,
+    "instances": 2,
+    "orders": 2,
+}
+SAMPLE_TRAINING = {
+    "families": ("gap",),
+    "steps": 512,
+    "hidden": 4,
+    "copies": 8,
+    "rollout": 32,
+    "batch_size": 64,
+    "validation_episodes": 4,
+}
+
+
+def trajectory(family):
+    """A seeded episode under fixed actions, with each observation as one weighted sum, and the next instance."""
+    recorded = {}
+    for form in ("dict", "features"):
+        env, rewards, sums = gym.make("SGAP-v0", family=family, observation=form), [], []
+        seen, _ = env.reset(seed=1)
+        fingerprints, m = [env.unwrapped.instance.fingerprint()], env.unwrapped.instance.n_agents
+        for step in range(env.unwrapped.instance.n_items):
+            seen, reward, *_ = env.step(step // 3 % m if step % 3 == 0 else m)
+            flat = seen if form == "features" else np.concatenate([seen[name] for name in sorted(seen)])
+            sums.append(float(f"{flat @ np.linspace(1, 2, len(flat)):.8g}"))
+            rewards.append(float(f"{reward:.8g}"))
+        env.reset()
+        recorded |= {
+            "fingerprints": [*fingerprints, env.unwrapped.instance.fingerprint()],
+            "rewards": rewards,
+            form: sums,
+        }
+    return recorded
+
+
+def every_objective():
+    parts = [random_instance(kind, 0, 4, 2) for kind in KINDS if kind != "set-function"]
+    objective = WeightedSum([part.objective for part in parts])
+    return Instance(
+        [[1, np.inf], [0.5, 0], [0.25, 2], [1, 1]], [1.5, 2], objective, item_names="abcd", agent_names=["Zoë", "Bo"]
+    )
+
+
+def input_sums(family):
+    """What a learned policy is told, column by column, summed over an episode."""
+    from sgap_agents.inputs import Inputs
+
+    envs = gym.make_vec("SGAP-v0", 1, family=family)
+    seen, _ = envs.reset(seed=1)
+    inputs, total, m = Inputs(envs.oracle), 0.0, FAMILIES[family].n_agents
+    for step in range(FAMILIES[family].n_items):
+        total += inputs(seen)[0].sum(axis=(0, 1), dtype=np.float64)
+        seen, *_ = envs.step([step // 5 % m if step % 5 == 0 else m])
+    return total.round(4).tolist()
+
+
+def write_lines(path, records):
+    path.write_text("{\n" + ",\n".join(f'"{key}": {json.dumps(value)}' for key, value in records.items()) + "\n}\n")
+
+
+def record_training(path):
+    from sgap_agents.config import TrainConfig
+    from sgap_agents.training import train
+
+    train(TrainConfig(**SAMPLE_TRAINING), path)
+    shutil.rmtree(path / "tensorboard")
+
+
+if __name__ == "__main__":
+    from sgap_baselines import evaluate
+
+    recorders = {
+        "trajectories-v0.json": lambda path: write_lines(path, {family: trajectory(family) for family in FAMILIES}),
+        "inputs-v1.json": lambda path: write_lines(
+            path, {name: input_sums(name) for name in ("coverage", "adwords", "sensors")}
+        ),
+        "instance-v1.json": lambda path: every_objective().save(path),
+        "results-v1": lambda path: evaluate(**SAMPLE_RUN, out=path),
+        "policy-v1": record_training,
+    }
+    for name, record in recorders.items():
+        if not (FIXTURES / name).exists():
+            record(FIXTURES / name)
+    for lock in FIXTURES.glob("*/.lock"):
+        lock.unlink()

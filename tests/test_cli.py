@@ -1,0 +1,178 @@
+"""The command, in processes of its own."""
+
+import json
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from PIL import Image
+from record_fixtures import FIXTURES
+
+from sgap_baselines import load_results
+from sgap_baselines.policies.registry import BASELINES
+from sgap_cli.main import main
+from sgap_env import errors, load_instance
+from sgap_env.families import FAMILIES
+
+SGAP = [sys.executable, "-m", "sgap_cli.main"]
+SMALL = ["--family", "gap", "--items", "12", "--agents", "2", "--instances", "3"]
+MINE = """
+import os, pathlib, time
+
+def chatty(seen):
+    print("thinking"); os.write(1, b"aloud")
+    return 0
+
+def fragile(seen):
+    return 1 // 0
+
+calls = 0
+
+def gated(seen):
+    global calls
+    calls += 1
+    while calls > 1500 and pathlib.Path("gate").exists():
+        pathlib.Path("waiting").touch()
+        time.sleep(0.05)
+    return int(seen["gains"].argmax())
+"""
+
+
+@pytest.fixture
+def sgap(tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+
+    def run(*arguments, status=0, **options):
+        done = subprocess.run([*SGAP, *map(str, arguments)], cwd=tmp_path, capture_output=True, text=True, **options)
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
+
+
+def values(folder):
+    results = load_results(folder)
+    return [row["ratio_low"] for row in results.rows], [(each["seed"], each["value"]) for each in results.episodes]
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, sgap_cli.main; print({'numpy', 'numba', 'gymnasium'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_list(sgap):
+    listed = sgap("list").stdout
+    assert all(f"\n  {name} " in listed for name in [*FAMILIES, *BASELINES, "generalist", "robust", "standard"])
+
+
+def test_json_is_all_of_standard_output_and_a_failure_sets_the_status(sgap):
+    policies = ["--policy", "feasible-subgap,solver=exact", "--policy", "mine:chatty", "--policy", "mine:fragile"]
+    done = sgap("compare", *SMALL, "--orders", 2, *policies, "--json", "--jobs", 2, status=1)
+    paper, chatty = json.loads(done.stdout)["rows"]
+    assert {"task", "policy", "ratio", "ratio_low", "ratio_high", "worst_ratio", "proven_ratio"} <= paper.keys()
+    assert (1 / paper["proven_ratio"], chatty["proven_ratio"]) == (pytest.approx(9.39, abs=0.005), None)
+    assert "mine:fragile failed on gap 12x2, instance seed 1099511627776, episode seed" in done.stderr
+
+
+def test_solve_shows_names_as_text(sgap, tmp_path):
+    solution = json.loads(sgap("solve", FIXTURES / "shifts.csv", "--json").stdout)
+    assert (solution["value"], solution["optimal"], solution["assignment"]) == (4750.5, True, [0, 1, -1, 0])
+    (tmp_path / "[bold]x.csv").write_text("item,agent,value\n[red]a\x1b[2J,[/b],3\n")
+    assert "[/b] spends 1 of 1: [red]a\\x1b[2J" in sgap("solve", "[bold]x.csv").stdout
+    assert "[bold]x.csv: 1 instance" in sgap("compare", "--instance", "[bold]x.csv").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("compare --family covrage", "Did you mean 'coverage'"),
+        ("compare --policy gredy", "Did you mean 'greedy'"),
+        ("compare --option tight=1", "Did you mean 'tightness'"),
+        ("compare --items 1000000000", "past the limit"),
+        ("compare --index 2", "need --instance"),
+        ("solve nothing.txt", "cannot read nothing.txt"),
+        ("report .", "holds no results"),
+        ("train --steps 0", "steps must be"),
+        ("train --seeds few", "--seeds takes"),
+        ("play submatching", "needs a matching"),
+        ("stress greedy --out mine.py", "mine.py exists"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_one_message(sgap, arguments, message):
+    done = sgap(*arguments.split(), status=2)
+    assert message in done.stderr
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize(
+    ("arguments", "extra"),
+    [("train", "train"), ("report .", "plot"), ("compare --policy greedy --scheduler tcp://127.0.0.1:1", "cluster")],
+)
+def test_a_missing_extra_gives_the_install_line(arguments, extra, monkeypatch, capfd):
+    monkeypatch.setitem(errors._EXTRA_MODULES, extra, ("not_installed_anywhere",))
+    monkeypatch.setattr(sys, "argv", ["sgap", *arguments.split()])
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    assert f'pip install ".[{extra}]"' in capfd.readouterr().err
+
+
+def test_a_run_survives_ctrl_c_kill_and_a_full_disk(sgap, tmp_path):
+    command = ["compare", *SMALL, "--orders", "100", "--policy", "mine:gated", "--policy", "random", "--out"]
+    sgap(*command, "whole")
+    log, sizes = tmp_path / "broken" / "episodes.jsonl", []
+    full = sgap(
+        *command, "broken", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+    )
+    assert "the same command resumes" in full.stderr
+    assert log.stat().st_size == 5000
+    (tmp_path / "gate").touch()
+    for stop in (signal.SIGINT, signal.SIGKILL):
+        restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+        process = subprocess.Popen(
+            [*SGAP, *command, "broken"], cwd=tmp_path, stderr=subprocess.DEVNULL, preexec_fn=restore
+        )
+        while not (tmp_path / "waiting").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        assert "another process" in sgap(*command, "broken", status=2).stderr
+        process.send_signal(stop)
+        assert process.wait() != 0
+        (tmp_path / "waiting").unlink()
+        sizes.append(log.stat().st_size)
+    assert 5000 < sizes[0] < sizes[1]
+    (tmp_path / "gate").unlink()
+    sgap(*command, "broken")
+    assert values(tmp_path / "broken") == values(tmp_path / "whole")
+
+
+def test_train_several_seeds_then_compare_and_report_them(sgap, tmp_path):
+    (tmp_path / "tiny.toml").write_text("copies = 8\nrollout = 32\nbatch_size = 64\nvalidation_episodes = 4\n")
+    done = sgap(
+        "train", "--config", "tiny.toml", *SMALL[:-2], "--steps", 512, "--seeds", 2, "--jobs", 2, "--out", "run"
+    )
+    assert all(text in done.stdout for text in ("learned#1", "learned (2 seeds)", "greedy", "1/14.85"))
+    sgap("compare", "--items", 15, "--agents", 3, "--instances", 2, "--policy", "run/seed-0", "--out", "results")
+    sgap("report", "results")
+    assert (tmp_path / "results" / "report" / "learning.png").exists()
+
+
+def test_stress_saves_what_compare_and_play_read(sgap, tmp_path):
+    found = json.loads(sgap("stress", "greedy", "--budget", 2000, "--json").stdout)
+    (row,) = json.loads(sgap("compare", "--instance", found["instance"], "--policy", "greedy", "--json").stdout)["rows"]
+    assert row["ratio"] < 1 / 14.85
+    watched = sgap("play", "greedy", "--instance", found["instance"]).stdout
+    assert watched.count("Item ") == load_instance(tmp_path / found["instance"]).n_items
+
+
+def test_play_repeats_an_evaluated_episode_as_a_gif(sgap, tmp_path):
+    episode = load_results(FIXTURES / "results-v1").episodes[-1]
+    seeds = ["--seed", episode["seed"], "--instance-seed", episode["instance_seed"]]
+    done = sgap("play", episode["policy"], "--family", "gap", "--items", 8, "--agents", 2, *seeds, "--gif", "a.gif")
+    assert f"value {episode['value']:.10g}" in done.stdout
+    with Image.open(tmp_path / "a.gif") as image:
+        assert image.n_frames == 9

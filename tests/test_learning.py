@@ -1,0 +1,198 @@
+import dataclasses
+import json
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from record_fixtures import FIXTURES, SAMPLE_TRAINING, input_sums
+
+from sgap_agents import load_policy
+from sgap_agents.config import TrainConfig
+from sgap_agents.inputs import N_INPUTS, Inputs
+from sgap_agents.mixture import Mixture
+from sgap_agents.network import ActorCritic
+from sgap_agents.policy import SHIPPED_FOLDER
+from sgap_agents.training import make_model, train
+from sgap_agents.training_env import WIDTH
+from sgap_baselines import evaluate, proven_ratio, run_episode
+from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_env import Instance, SgapError, generate
+from sgap_env.families import FAMILIES
+from sgap_env.objectives import Coverage, Linear
+from sgap_env.seeds import TRAINING_SEEDS, TUNING_SEEDS
+
+TINY = TrainConfig(**SAMPLE_TRAINING | {"steps": 1536, "validate_every": 512})
+
+
+def episode_inputs(instance):
+    """The inputs of each step, while every fifth item goes to the agent that gains most from it."""
+    envs = gym.make_vec("SGAP-v0", 1, instance=instance)
+    seen, _ = envs.reset(seed=0)
+    inputs, rows = Inputs(envs.oracle), []
+    for step in range(instance.n_items):
+        rows.append(inputs(seen)[0][0])
+        seen, *_ = envs.step([instance.n_agents if step % 5 or not seen["gains"].any() else seen["gains"].argmax()])
+    return np.array(rows)
+
+
+def test_it_learns_a_task_whose_best_policy_is_known(tmp_path):
+    """Two slots, and two items of six are worth ten times the rest: the best policy takes exactly those."""
+    instance = Instance([[1]] * 2 + [[0.9]] * 4, [2], Linear([[10]] * 2 + [[1]] * 4))
+    instance.save(tmp_path / "task.json")
+    config = TrainConfig(
+        instances=(tmp_path / "task.json",),
+        steps=60_000,
+        copies=64,
+        rollout=12,
+        batch_size=256,
+        validation_episodes=32,
+        without=("warm-start",),
+    )
+    policy = train(config, tmp_path / "run")
+    assert FixedEpisodes([instance] * 100, range(100)).values(policy).tolist() == [20] * 100
+    before = float((tmp_path / "run" / "curve.csv").read_text().split()[1].split(",")[1])
+    assert before < 0.9
+    assert list((tmp_path / "run" / "tensorboard").iterdir())
+
+
+def test_a_seed_fixes_the_weights_and_an_interrupted_run_resumes_to_them(tmp_path):
+    def interrupt(steps, _):
+        if steps > 1024:
+            raise KeyboardInterrupt
+
+    def checkpoint(name):
+        with np.load(tmp_path / name / "checkpoint.npz") as arrays:
+            return {key: arrays[key].tolist() for key in arrays if key != "curve"}
+
+    train(TINY, tmp_path / "whole")
+    train(dataclasses.replace(TINY, seed=1), tmp_path / "other")
+    with pytest.raises(KeyboardInterrupt):
+        train(TINY, tmp_path / "broken", interrupt)
+    assert checkpoint("broken") != checkpoint("whole")
+    resumed = []
+    train(TINY, tmp_path / "broken", lambda steps, _: resumed.append(steps))
+    assert resumed == [1280, 1536]
+    assert checkpoint("broken") == checkpoint("whole") != checkpoint("other")
+    with pytest.raises(SgapError, match=r"different configuration \(seed\)"):
+        train(TINY, tmp_path / "other")
+    assert load_policy(tmp_path / "whole").method == load_policy(tmp_path / "other").method
+
+
+def test_the_saved_policy_is_the_one_that_validated_best(tmp_path):
+    config = dataclasses.replace(TINY, init="generalist", learning_rate=1.0)
+    train(config, tmp_path)
+    scores = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 1]
+    (validation,) = Mixture(config).validation()
+    assert scores[0] == pytest.approx(validation.score(load_policy("generalist")), abs=1e-6)
+    assert validation.score(load_policy(tmp_path)) == pytest.approx(scores.max(), abs=1e-6)
+    assert scores[-1] < scores.max()
+
+
+def test_training_and_validation_keep_to_their_seed_ranges(monkeypatch):
+    config, seeds, generate_one = (
+        TrainConfig(families=("gap", "matching"), vary=0.5, copies=8, validation_episodes=6),
+        [],
+        Mixture._generate,
+    )
+    monkeypatch.setattr(
+        Mixture,
+        "_generate",
+        lambda self, name, seed, variation: seeds.append(seed) or generate_one(self, name, seed, variation),
+    )
+    Mixture(config).validation()
+    assert TUNING_SEEDS <= min(seeds) <= max(seeds) < TRAINING_SEEDS
+    seeds.clear()
+    make_model(config, Mixture(config), 4).learn(1500)
+    assert min(seeds) >= TRAINING_SEEDS
+
+
+@pytest.mark.parametrize("name", ["generalist", "robust"])
+def test_numpy_equals_torch_whatever_the_padding_and_the_critics_columns(name):
+    policy, rows = load_policy(name), episode_inputs(generate("coverage", 0))
+    network = ActorCritic(8, WIDTH, len(policy.weights["embed.bias"]), False)
+    network.actor.load_state_dict({key: torch.tensor(policy.weights[key]) for key in network.actor.state_dict()})
+    padded = np.zeros((100, 8, WIDTH), np.float32)
+    padded[:, :5, :N_INPUTS], padded[:, :, N_INPUTS:] = (
+        rows,
+        np.random.default_rng(0).random((100, 8, WIDTH - N_INPUTS)),
+    )
+    logits = network(torch.tensor(padded).flatten(1))[0].detach().numpy()
+    assert logits[:, :5] == pytest.approx(policy.logits(rows), abs=1e-3)
+    assert not logits[:, 8].any()
+
+
+def test_permuting_agents_permutes_the_logits_and_rescaling_changes_nothing():
+    base, order, policy = generate("coverage", 0), [3, 0, 4, 1, 2], load_policy("generalist")
+    covers = base.objective.covers.toarray().reshape(100, 5, -1)
+    other = Instance(
+        base.costs[:, order] * 1e12,
+        base.budgets[order] * 1e12,
+        Coverage(covers[:, order], base.objective.weights * 3e-20),
+    )
+    logits = policy.logits(episode_inputs(base))
+    assert policy.logits(episode_inputs(other)) == pytest.approx(logits[:, order], abs=1e-3)
+    assert logits.std() > 1
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_inputs_are_bounded(family):
+    assert np.abs(episode_inputs(generate(family, 0, 300))).max() <= 1 + 1e-6
+
+
+def test_inputs_version_1_is_pinned():
+    for family, recorded in json.loads((FIXTURES / "inputs-v1.json").read_text()).items():
+        assert input_sums(family) == pytest.approx(recorded, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["generalist", "robust"])
+def test_the_shipped_weights_are_small_and_beat_greedy(name):
+    assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir()) < 2 * 10**6
+    assert TrainConfig.from_toml(SHIPPED_FOLDER / name / "config.toml").stochastic == load_policy(name).stochastic
+    assert evaluate([name, "greedy"], instances=8, orders=2).rows[0]["difference_low"] > 0.15
+
+
+@pytest.mark.parametrize("family", ["whale", "ladder"])
+def test_robust_holds_where_greedy_falls(family):
+    (row,) = evaluate(["robust"], family, instances=1, orders=400).rows
+    assert row["ratio_low"] > proven_ratio("feasible-subgap")
+    assert row["proven_ratio"] is None
+
+
+def test_a_stochastic_policy_draws_from_its_rng():
+    env, fixed = gym.make("SGAP-v0", instance=generate("coverage", 0)), {"order": np.arange(100)}
+    first, again, other = (run_episode(env, "robust", seed, fixed).assignment.tolist() for seed in (0, 0, 1))
+    assert first == again != other
+
+
+def test_a_folder_of_format_version_1_plays_and_resumes_and_is_never_unpickled(tmp_path):
+    folder = shutil.copytree(FIXTURES / "policy-v1", tmp_path / "run")
+    (validation,) = Mixture(TrainConfig(**SAMPLE_TRAINING)).validation()
+    recorded = np.loadtxt(folder / "curve.csv", delimiter=",", skiprows=1)[:, 1].max()
+    assert validation.score(load_policy(folder)) == pytest.approx(recorded, abs=1e-6)
+    assert validation.score(train(TrainConfig(**SAMPLE_TRAINING), folder)) == pytest.approx(recorded, abs=1e-6)
+    np.savez(folder / "weights.npz", **{"embed.bias": np.array([print], dtype=object)})
+    with pytest.raises(SgapError, match="plain arrays"):
+        load_policy(folder)
+    np.savez(folder / "weights.npz", **{"embed.bias": np.zeros(4, np.float32)})
+    with pytest.raises(SgapError, match=r"embed\.weight must be"):
+        load_policy(folder)
+    (folder / "policy.json").write_text('{"format": "sgap-policy", "version": 2}')
+    with pytest.raises(SgapError, match="upgrade"):
+        load_policy(folder)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("stepz = 3", "Did you mean 'steps'"),
+        ("steps = 'many'", "steps must be"),
+        ("steps =", "line 1|end of document"),
+        ("copies = 9", "multiple of twins"),
+    ],
+)
+def test_bad_configs(tmp_path, text, message):
+    (tmp_path / "config.toml").write_text(text)
+    with pytest.raises(SgapError, match=message):
+        TrainConfig.from_toml(tmp_path / "config.toml")

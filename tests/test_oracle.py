@@ -1,0 +1,143 @@
+"""The oracle answers for the items seen, and nothing visible depends on the others."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from samples import KINDS, random_instance
+
+from sgap_agents.inputs import Inputs
+from sgap_baselines import run_episode
+from sgap_env import Instance, SgapError, UnseenItemError, objectives
+
+N, M, SEEN = 12, 3, 9
+BUILDERS = {
+    "linear": lambda rows, _: objectives.Linear(rows[:, :, 0]),
+    "concave": lambda rows, _: objectives.Concave(rows[:, :, 0]),
+    "coverage": lambda rows, weights: objectives.Coverage(rows > 0, weights),
+    "facility": lambda rows, _: objectives.FacilityLocation(rows),
+    "log-det": lambda rows, _: objectives.LogDet(rows),
+    "sum": lambda rows, weights: objectives.WeightedSum(
+        [objectives.Coverage(rows > 0, weights), objectives.Linear(rows[:, :, 0])]
+    ),
+}
+
+
+def two_futures(kind):
+    """Two instances and orders that agree on the first SEEN arrivals and on nothing else, not even item numbers."""
+    rng = np.random.default_rng(0)
+    costs, rows, weights = rng.random((N, M)), rng.random((N, M, 8)) * (rng.random((N, M, 8)) < 0.6), rng.random(8)
+    rows[:SEEN, :, 6:] = 0
+    yield Instance(costs, [1, 2, 1.5], BUILDERS[kind](rows, weights)), np.arange(N)
+    costs[SEEN:], rows[SEEN:], weights[6:] = 1e-3 * rng.random((N - SEEN, M)), 1e3 * rng.random((N - SEEN, M, 8)), 99
+    shuffle = rng.permutation(N)
+    yield (
+        Instance(costs[shuffle], [1, 2, 1.5], BUILDERS[kind](rows[shuffle], weights), item_names=shuffle),
+        shuffle.argsort(),
+    )
+
+
+@pytest.mark.parametrize("kind", BUILDERS)
+@pytest.mark.parametrize("observation", ["dict", "features"])
+def test_nothing_visible_depends_on_unseen_items(kind, observation):
+    def visible(instance, order):
+        env = gym.make("SGAP-v0", instance=instance, observation=observation)
+        oracle, step, record = env.unwrapped.oracle, env.reset(options={"order": order}), [repr(env.observation_space)]
+        batch, inputs = oracle.batched(), Inputs(oracle.batched())
+        for position in range(SEEN):
+            revealed, seen = oracle.revealed(), np.arange(position + 1)[None]
+            record += [
+                step,
+                oracle.costs,
+                oracle.budgets,
+                oracle.gains([(0, 1)]),
+                oracle.value([(position, 0), (0, 2)]),
+            ]
+            record += [revealed.fingerprint(), revealed.item_names, oracle.queries, oracle.reveals, oracle.n_items]
+            record += [batch.costs(seen), batch.gains(seen), batch.overlap(seen, np.ones((1, position + 1, M)))]
+            if observation == "dict":
+                record.append(inputs({name: array[None] for name, array in step[0].items()}))
+            step = env.step(position % (M + 1))
+        return record, step[0]
+
+    (first, next_first), (second, next_second) = (visible(*future) for future in two_futures(kind))
+    assert data_equivalence(first, second, exact=True)
+    assert not data_equivalence(next_first, next_second)
+
+
+@pytest.mark.parametrize(
+    "policy", ["feasible-subgap", "large-market-subgap", "resolve", "dual-descent", "generalist", "robust"]
+)
+def test_decisions_do_not_depend_on_unseen_items(policy):
+    for seed in range(8):
+        first, second = (
+            run_episode(gym.make("SGAP-v0", instance=instance), policy, seed, {"order": order}).assignment[order][:SEEN]
+            for instance, order in two_futures("coverage")
+        )
+        assert first.tolist() == second.tolist()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_answers_are_by_arrival_position(kind):
+    instance, order = random_instance(kind, 0), [4, 2, 5, 0, 1, 3]
+    env = gym.make("SGAP-v0", instance=instance)
+    env.reset(options={"order": order})
+    env.step(2), env.step(2)
+    oracle, f = env.unwrapped.oracle, instance.objective.value
+    assert (oracle.n_seen, oracle.n_items, oracle.n_agents) == (3, 6, 2)
+    assert oracle.costs.tolist() == instance.costs[order[:3]].tolist()
+    assert oracle.value({(0, 1), (2, 0)}) == pytest.approx(f([(4, 1), (5, 0)]))
+    expected = [[f([(2, 0), (item, agent)]) - f([(2, 0)]) for agent in range(2)] for item in order[:3]]
+    assert oracle.gains([(1, 0)]) == pytest.approx(np.array(expected))
+    assert oracle.revealed().value([1, -1, 0]) == pytest.approx(f([(4, 1), (5, 0)]))
+    assert oracle.revealed([2, 0]).value([0, 1]) == pytest.approx(f([(4, 1), (5, 0)]))
+    assert (oracle.queries, oracle.reveals) == (1 + 7, 2)
+    for ask in (lambda: oracle.value([(3, 0)]), lambda: oracle.gains([(0, 0), (99, 0)]), lambda: oracle.revealed([3])):
+        with pytest.raises(UnseenItemError, match="has not arrived"):
+            ask()
+    with pytest.raises(SgapError, match="count from 0"):
+        oracle.value([(-1, 0)])
+    env.reset()
+    assert (oracle.n_seen, oracle.queries, oracle.reveals) == (1, 0, 0)
+
+
+def test_a_set_function_is_never_asked_about_unseen_items():
+    asked = set()
+    instance = Instance(
+        np.ones((9, 2)), [2, 2], objectives.SetFunction(lambda s: asked.update(s) or len(s) ** 0.5, 9, 2)
+    )
+    env = gym.make("SGAP-v0", instance=instance)
+
+    def check():
+        assert {item for item, _ in asked} == set(env.unwrapped.order[: env.unwrapped.oracle.n_seen])
+
+    for policy in ("large-market-subgap,steps=2", "resolve"):
+        asked.clear()
+        run_episode(env, policy, 0, watch=check)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_batched_oracle_agrees_with_the_single_one(kind):
+    envs = gym.make_vec("SGAP-v0", 3, family=lambda seed: random_instance(kind, seed, 8, 2))
+    envs.reset(seed=0)
+    rng, taken = np.random.default_rng(0), [[], [], []]
+    for position in range(5):
+        envs.step(rng.integers(3, size=3))
+        for pairs, agent in zip(taken, envs.oracle.last_decision, strict=True):
+            pairs += [(position, agent)] * int(agent >= 0)
+    positions, weights = np.tile([5, 0, 1, 2, 3, 4, -1], (3, 1)), rng.random((3, 7, 2))
+    costs, gains, overlap = (
+        envs.oracle.costs(positions),
+        envs.oracle.gains(positions),
+        envs.oracle.overlap(positions, weights),
+    )
+    for copy, pairs in enumerate(taken):
+        single = envs.oracle[copy]
+        assert costs[copy, :6].tolist() == single.costs[positions[0, :6]].tolist()
+        assert gains[copy] == pytest.approx(np.vstack([single.gains(pairs)[positions[0, :6]], [0, 0]]))
+        for agent in range(2):
+            drop = (single.gains(pairs) - single.gains([*pairs, (5, agent)]))[:5]
+            assert overlap[copy, agent] == pytest.approx((drop * weights[copy, 1:6]).sum(), abs=1e-12)
+    for ask in (envs.oracle.costs, envs.oracle.gains, lambda late: envs.oracle.overlap(late, weights)):
+        with pytest.raises(UnseenItemError):
+            ask(positions + 1)

@@ -1,0 +1,99 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from samples import KINDS, random_instance
+
+from sgap_env import SgapError, generate
+from sgap_env.families import FAMILIES
+from sgap_env.vector_env import SgapVectorEnv
+
+
+def any_objective(seed):
+    return random_instance(KINDS[seed % len(KINDS)], seed, 3 + seed % 7, 2)
+
+
+SOURCES = {
+    **{name: {"family": name, "n_items": 9} for name in FAMILIES},
+    "generator": {"family": any_objective},
+    "list": {"instance": [any_objective(seed) for seed in range(6)], "overflow": True},
+    "fixed": {"instance": generate("coverage", 0, 10)},
+}
+
+
+def plain(value):
+    """The same content, whatever the dict type and key order."""
+    if isinstance(value, dict):
+        return {key: plain(value[key]) for key in sorted(value)}
+    if isinstance(value, tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return tuple(map(plain, value))
+    return value
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("observation", ["dict", "features"])
+def test_trajectories_equal_those_of_sync_vector_env(source, mode, observation):
+    arguments = {**SOURCES[source], "observation": observation}
+    native = gym.make_vec("SGAP-v0", 4, autoreset_mode=mode, **arguments)
+    reference = gym.make_vec("SGAP-v0", 4, "sync", {"autoreset_mode": mode}, **arguments)
+    assert isinstance(native, SgapVectorEnv)
+    assert (native.observation_space, native.metadata["autoreset_mode"]) == (reference.observation_space, mode)
+
+    def both(call):
+        ours, theirs = call(native), call(reference)
+        assert data_equivalence(plain(ours), plain(theirs), exact=True)
+        return ours
+
+    both(lambda envs: envs.reset(seed=5))
+    native.action_space.seed(0)
+    for _ in range(35):
+        actions = native.action_space.sample()
+        _, _, ended, _, info = both(lambda envs, actions=actions: envs.step(actions))
+        assert (native.action_masks() == info["action_mask"]).all()
+        if mode is AutoresetMode.DISABLED and ended.any():
+            both(lambda envs, ended=ended: envs.reset(options={"reset_mask": ended.copy()}))
+
+
+def test_copies_that_share_an_instance_keep_it_when_one_gets_another():
+    shared, other = generate("coverage", 0, 10), generate("gap", 0, 30)
+    envs = gym.make_vec("SGAP-v0", 3, instance=shared)
+    envs.reset(seed=0)
+    totals = envs.step([0, 1, 5])[1]
+    envs.reset(options={"instance": other, "reset_mask": np.array([False, False, True])})
+    totals += sum(envs.step([step % 5] * 3)[1] for step in range(9))
+    assert totals == pytest.approx(
+        [each.value(envs.assignment(copy)) for copy, each in enumerate([shared, shared, other])]
+    )
+
+
+def test_padded_agents_are_masked():
+    envs = SgapVectorEnv(2, instance=[generate("gap", 0, 9, 1, tightness=1), generate("gap", 0, 9, 3)], pad_agents=True)
+    seen, _ = envs.reset(options={"instance": generate("gap", 0, 9, 1, tightness=1)})
+    assert seen["action_mask"].tolist() == [[1, 0, 0, 1]] * 2
+    assert envs.oracle.n_agents.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("actions", "message"), [([5, 6], "copy 1: action 6 is outside"), ([0], "shape"), ([0.0, 1.0], "integers")]
+)
+def test_a_bad_action_steps_no_copy(actions, message):
+    envs = gym.make_vec("SGAP-v0", 2)
+    envs.reset(seed=0)
+    with pytest.raises(SgapError, match=message):
+        envs.step(actions)
+    assert envs.oracle.n_seen.tolist() == [1, 1]
+
+
+def test_strict_and_missing_resets():
+    envs = gym.make_vec("SGAP-v0", 2, family="secretary", n_items=2, strict=True, autoreset_mode="Disabled")
+    with pytest.raises(SgapError, match="reset"):
+        envs.step([0, 0])
+    envs.reset(seed=0)
+    envs.step([1, 0])
+    with pytest.raises(SgapError, match="copy 1: action 0 is masked"):
+        envs.step([0, 0])
+    envs.step([0, 1])
+    with pytest.raises(SgapError, match="reset"):
+        envs.step([1, 1])
