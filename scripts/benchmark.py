@@ -64,7 +64,7 @@ class LinprogLp:
         items, agents = np.divmod(self._allowed, m)
         entries = np.concatenate([np.ones(len(items)), costs[items, agents] / budgets[agents]])
         places = np.concatenate([items, n + agents]), np.tile(np.arange(len(items)), 2)
-        self._matrix = sparse.csr_array((entries, places), shape=(n + m, len(items)))
+        self._matrix: Any = sparse.csr_array((entries, places), shape=(n + m, len(items)))
 
     def maximize(self, weights: Floats) -> tuple[Floats, float]:
         result = optimize.linprog(-weights[self._allowed], self._matrix, np.ones(self._matrix.shape[0]))

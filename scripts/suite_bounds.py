@@ -10,7 +10,18 @@ import functools
 
 from sgap_baselines.evaluation import bounds
 from sgap_baselines.evaluation.tasks import make_tasks, suites
+from sgap_baselines.solvers.offline import OfflineSolution, solve_offline
 from sgap_baselines.workers import Workers
+from sgap_env import Instance
+
+
+def solve(instance: Instance) -> OfflineSolution:
+    """As `sgap compare` does, and with a far longer local search where that leaves the bounds over 2% apart."""
+    solution = bounds.solve(instance, None)
+    if solution.value < 0.98 * solution.upper_bound:
+        longer = solve_offline(instance, node_limit=bounds.default_node_limit(instance), effort=25)
+        solution = max(solution, longer, key=lambda each: each.value / each.upper_bound)
+    return solution
 
 
 def main() -> None:
@@ -19,9 +30,7 @@ def main() -> None:
     tasks = [task for suite in suites() for task in make_tasks(None, None, suite, None, None, 0, None, {})]
     instances = {str(instance.fingerprint()): instance for task in tasks for instance in task.instances}
     entries = {key: entry for key, entry in bounds.shipped().items() if key in instances}
-    calls = [
-        (key, functools.partial(bounds.solve, each, None)) for key, each in instances.items() if key not in entries
-    ]
+    calls = [(key, functools.partial(solve, each)) for key, each in instances.items() if key not in entries]
     with Workers(parser.parse_args().jobs) as workers:
         for key, solution in workers.run(calls):
             entries[key] = bounds.as_entry(solution)

@@ -77,18 +77,17 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--config", type=Path, default=SHIPPED_FOLDER / "robust" / "config.toml")
     parser.add_argument("--rounds", type=int, default=6)
-    parser.add_argument("--budget", type=int, default=16_000, help="episodes per search")
+    parser.add_argument("--budget", type=int, default=20_000, help="episodes per search")
     arguments = parser.parse_args()
     config = TrainConfig.from_toml(arguments.config)
     arguments.out.mkdir(parents=True, exist_ok=True)
     found: Found = [(0.05, point.tolist()) for name, point in STRESS_STARTS.items() if name in ("ladder", "whale")] * 8
-    policy = str(config.init)
-    for turn in range(arguments.rounds):
-        found += search(policy, turn, arguments.budget, arguments.out)
+    policy = config.init
+    for turn in range(1, arguments.rounds + 1):
         settings = dataclasses.replace(config, init=policy, seed=turn)
-        policy = str(arguments.out / f"round-{turn + 1}")
+        policy = str(arguments.out / f"round-{turn}")
         train(settings, policy, mixture=AdversarialMixture(settings, found))
-    search(policy, arguments.rounds, arguments.budget, arguments.out)
+        found = found + search(policy, turn, arguments.budget, arguments.out)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def samples(family: str, turn: int, episodes: int) -> list[FixedEpisodes]:
     rng, chosen = np.random.default_rng(turn), []
     for name in ORDINARY_FAMILIES:
         known = FAMILIES[name]
-        options = {"n_items": round(known.n_items * 2 ** rng.uniform(-1, 1.5))}
+        options: dict[str, float] = {"n_items": round(known.n_items * 2 ** rng.uniform(-1, 1.5))}
         if (usual := known.options["tightness"].default) is not None:
             options["tightness"] = usual * 2 ** rng.uniform(-1, 2 if usual < 1 else 0.5)
         chosen.append(sample(name, first_seed, episodes // 8 * NOISY.get(name, 1), **options))

@@ -91,7 +91,7 @@ class SgapEnv(gym.Env[Any, Any]):
 
     def action_masks(self) -> Bools:
         """(m + 1,): the actions that are valid now."""
-        return self._episodes.tables.mask[0].astype(np.bool_)
+        return self._episodes.tables.mask[0, :].astype(np.bool_)
 
     def render(self) -> Any:
         return None if self.render_mode is None else render(self._episodes, 0, self.render_mode)

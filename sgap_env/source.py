@@ -40,8 +40,8 @@ class Source:
         if instance is not None:
             if family is not None or options:
                 raise SgapError(f"an instance is fixed, so it takes no {'family' if family else next(iter(options))}")
-            several = isinstance(instance, Sequence) and not isinstance(instance, str)
-            self.fixed = [as_instance(each) for each in (instance if several else [instance])]  # type: ignore[union-attr, list-item]
+            listed = instance if isinstance(instance, Sequence) and not isinstance(instance, str) else [instance]
+            self.fixed = [as_instance(each) for each in listed]
             if not self.fixed:
                 raise SgapError("the list of instances is empty")
             self.draw, self.n_agents = self._choose, max(each.n_agents for each in self.fixed)

@@ -74,6 +74,7 @@ VARIANTS = {
     "empty rows": CLEAN.replace("\n", "\r\n\r\n,,,,\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "decomposed": CLEAN.replace("Night desk,Zoë", "Night desk , Zoe\u0308"),
+    "no-break space": CLEAN.replace("Night desk,Bo", "Night\u00a0desk,Bo"),
     "xlsx": workbook([["Read me"]], [["Shifts"], [], *NUMERIC_ROWS]),
     "xlsx text cells": workbook(ROWS),
 }
@@ -95,6 +96,11 @@ def test_a_guessed_code_page_is_announced_and_can_be_named(load):
     with pytest.warns(UserWarning, match="read as cp1251"):
         assert load(content).agent_names[0] == "Иван Петров"
     assert load(content, encoding="cp1251").item_names[1] == "Ночная смена"
+
+
+def test_names_that_differ_only_in_case_are_pointed_out(load):
+    with pytest.warns(UserWarning, match="line 8: 'DELIVERY' and 'Delivery' count as different items"):
+        assert load(CLEAN + "DELIVERY,Bo,1,1,\n").n_items == 5
 
 
 def test_covers_and_the_default_cost_and_budget(load):
@@ -138,6 +144,7 @@ def test_an_open_decimal_mark_can_be_given(load):
         (workbook([ROWS[0], ["a", "x", 1, "=1+1", 5]]), "line 2: the cost '=1\\+1' is not a number"),
         (workbook(NUMERIC_ROWS)[:2000], "damaged"),
         ("", "empty"),
+        (CLEAN.encode() + "New,Zoë,1,1,\n".encode("cp1252"), "UTF-8 but for line 8"),
         (GAP[:-4], "ends at line 6, after 1 of the 2 numbers of the budgets"),
         (GAP + "15\n", "line 7: '15' comes after"),
         (GAP.replace("5", "-5"), "line 3: a number of the values of the problem is negative"),
@@ -164,7 +171,7 @@ def test_benchmark_formats_are_detected(load):
     )
     assert load(SAMPLES["orlib"], index=1).budgets.tolist() == [20, 21]
     assert load("2 2\n1 2\n3 4\n1 1\n1 1\n5 5\n").n_agents == 2  # two numbers a line, as in a knapsack
-    knapsack, coverage = load(SAMPLES["knapsack"]), load(SAMPLES["bmcp"])
+    knapsack, coverage = load(SAMPLES["knapsack"]), load(SAMPLES["bmcp"].replace("The w", "The\u00a0w"))
     assert (knapsack.value([0, -1, 0]), knapsack.loads([0, -1, 0]).tolist(), knapsack.budgets.tolist()) == (
         12,
         [10],

@@ -22,7 +22,7 @@ def test_the_optimum_equals_enumeration(kind, seed, monkeypatch):
     for limits in ({"time_limit": 0}, {"node_limit": 0}, {"node_limit": 1}):
         assert_sound(solve_offline(instance, **limits), instance, optimum)
     if seed % 2:  # branch and bound must also get there with no help
-        monkeypatch.setattr(offline._Solver, "search", lambda self: None)
+        monkeypatch.setattr(offline._Solver, "search", lambda *_: None)
     solution = solve_offline(instance)
     assert_sound(solution, instance, optimum)
     assert solution.optimal

@@ -75,7 +75,7 @@ class Market:
             return old
         slots = (np.full((copies, width), -1) for _ in range(2))
         shapes = [(m, width), (m, width), (width, m), (m,), (m,), (m,)]
-        book = Book(*slots, *(np.zeros((copies, *shape)) for shape in shapes))  # type: ignore[arg-type]
+        book = Book(*slots, *(np.zeros((copies, *shape)) for shape in shapes))
         for table, kept in zip(book, old or (), strict=False):
             table[tuple(map(slice, kept.shape))] = kept
         return book

@@ -76,7 +76,7 @@ class Workers(contextlib.ExitStack):
         except (OSError, ValueError) as error:
             raise SgapError(f"cannot reach the Dask scheduler at {self._scheduler}: {error}") from None
         self._lost += (distributed.KilledWorker,)
-        return self.enter_context(client).get_executor(pure=False)  # type: ignore[no-untyped-call]
+        return self.enter_context(client).get_executor(pure=False)
 
 
 class WorkerLostError(RuntimeError):

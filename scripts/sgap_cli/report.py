@@ -18,4 +18,4 @@ def report(
     require_extra("plot")
     from sgap_baselines.report.writer import write_report
 
-    print(write_report(load_results(folder), out or folder / "report", worst and load_results(worst)))
+    print(write_report(load_results(folder), out or folder / "report", load_results(worst) if worst else None))

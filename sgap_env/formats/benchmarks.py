@@ -13,7 +13,9 @@ from sgap_env.objectives import Coverage, Linear
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _BMCP_HEADER = re.compile(r"\s*m\s*=\s*(\S+)\s+n\s*=\s*(\S+)\s+knapsack\s+size\s*=\s*(\S+)", re.IGNORECASE)
-_BMCP_TITLE = re.compile(r"^[ \t]*(the weight|the profit|relation).*$", re.IGNORECASE | re.MULTILINE)
+_BMCP_TITLE = re.compile(
+    r"^[ \t]*(?:the\s+(?=weight|profit))?(weight|profit|relation).*$", re.IGNORECASE | re.MULTILINE
+)
 
 
 class _Numbers:
@@ -108,7 +110,7 @@ def read_bmcp(text: str) -> Instance:
     if header is None:
         raise SgapError("the first line must read: m=<items> n=<elements> knapsack size=<budget>")
     titles = [title.lower() for title in _BMCP_TITLE.findall(text)]
-    if titles != ["the weight", "the profit", "relation"][: len(titles)]:
+    if titles != ["weight", "profit", "relation"][: len(titles)]:
         raise SgapError("the blocks must be the items' weights, the elements' profits and the relation matrix")
     top = "\n" * header[0].count("\n") + " ".join(header.groups())
     numbers = _Numbers(top + _BMCP_TITLE.sub("", text[header.end() :]))

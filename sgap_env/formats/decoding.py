@@ -51,7 +51,11 @@ def _detect(content: bytes) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        lenient = content.decode("utf-8", "replace")
+        if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * lenient.count("\ufffd"):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise SgapError(f"it is UTF-8 but for line {line}; retype that line, or name the encoding") from None
         return _guess_code_page(content)
     return "utf-8"
 

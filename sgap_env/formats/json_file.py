@@ -90,7 +90,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _field(record: Any, key: str, kind: type) -> Any:
     if not isinstance(record, dict) or not isinstance(record.get(key), kind):
-        wanted = {list: "an array", dict: "an object", str: "a string"}[kind]
+        wanted = {"list": "an array", "dict": "an object", "str": "a string"}[kind.__name__]
         raise SgapError(f"{key!r} is missing or is not {wanted}")
     return record[key]
 

@@ -66,7 +66,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _parse(text: str, delimiter: str, strict: bool, skipped: int = 0) -> Rows:
-    lines = itertools.islice(_lines(text), skipped, None)
+    lines: Iterator[str] = itertools.islice(_lines(text), skipped, None)
     # Spaces after a closing quote are harmless, but strict parsing would stop at them.
     lines = (
         re.sub(rf'(?<=[^"{delimiter} ]") +(?=[{delimiter}\n]|$)', "", each) if '" ' in each else each for each in lines
@@ -115,7 +115,7 @@ def workbook_rows(content: bytes, index: int, most_bytes: int) -> Rows:
 
 def _cells(sheet: Any) -> Iterator[Sequence[Any]]:
     sheet.reset_dimensions()  # some writers record too small a range
-    return iter(sheet.iter_rows(values_only=True))
+    yield from sheet.iter_rows(values_only=True)
 
 
 def _computed(values: Sequence[Any], formulas: Sequence[Any]) -> list[Any]:

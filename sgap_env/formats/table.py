@@ -30,18 +30,17 @@ class _Names:
             raise SgapError(f"line {line}: the {self.what} is empty")
         if name not in self.numbers:
             self.numbers[name] = len(self.numbers)
-            if (twin := self._folded.setdefault(" ".join(name.casefold().split()), name)) != name:
+            if (twin := self._folded.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)) != name:
                 warnings.warn(f"line {line}: {name!r} and {twin!r} count as different {self.what}s", stacklevel=5)
         self.mentions.append(self.numbers[name])
 
 
 def _text(cell: Any) -> str:
+    """Without the differences that the eye cannot see."""
     text = "" if cell is None else str(cell)
-    return (
-        text.strip()
-        if text.isascii()
-        else unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").strip()
-    )
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
+    return " ".join(text.split())
 
 
 def read_table(rows: Rows, delimiter: str | None, decimal: str | None) -> Instance:

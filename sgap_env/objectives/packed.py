@@ -31,8 +31,9 @@ class PackedObjective(Objective):
         return expected_gains(self._packed, x, seed, samples, gains), gains
 
     def content(self) -> bytes:
-        kind, n_agents, *arrays, _ = self._packed
-        digest = hashlib.sha256(repr((kind, n_agents, [len(array) for array in arrays])).encode())
+        f = self._packed
+        arrays = (f.indptr, f.indices, f.data, f.columns)
+        digest = hashlib.sha256(repr((f.kind, f.n_agents, [len(array) for array in arrays])).encode())
         for array in arrays:
             digest.update(array.tobytes())
         return digest.digest()

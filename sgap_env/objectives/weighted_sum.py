@@ -54,7 +54,7 @@ class _SumState(State):
         self._states = [part.start() for part in objective.parts]
 
     def flat_gains(self, pairs: Ints) -> Floats:
-        return self._weights @ np.array([state.flat_gains(pairs) for state in self._states])
+        return np.asarray(self._weights @ np.array([state.flat_gains(pairs) for state in self._states]))
 
     def flat_commit(self, pairs: Ints) -> float:
         gain = float(self._weights @ [state.flat_commit(pairs) for state in self._states])

@@ -20,7 +20,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 class ClassPoint(NamedTuple):
     """One class's coordinates. Each has a stretch at its end that means exactly none, or exactly all."""
 
-    count: float
+    size: float
     cost: float
     value: float
     span: float = 0.0
@@ -61,7 +61,8 @@ class Recipe:
     classes: tuple[ItemClass, ...]  # most valuable first, so item 0 is the most valuable
 
     def instance(self) -> Instance:
-        costs, values, elements = [], [], []
+        costs, elements = [], []
+        values: list[Floats] = []
         for each in self.classes:
             steps, distinct = np.arange(each.count), each.elements if self.coverage else each.count
             prices = each.cost * 10 ** (-each.cost_spread * (steps * _GOLDEN % 1))
@@ -98,9 +99,7 @@ def decode(
     n_agents = n_agents or round(MOST_AGENTS ** _stretch(agents, 0.3, 1.0))
     points = [ClassPoint(*row) for row in np.reshape(rest, (N_CLASSES, -1)).tolist()]
     # The first class is the crowd: it gets the items that the others leave.
-    counts = [
-        0 if each.count < 0.25 else round((n_items / 2) ** _stretch(each.count, 0.35, 1.0)) for each in points[1:]
-    ]
+    counts = [0 if each.size < 0.25 else round((n_items / 2) ** _stretch(each.size, 0.35, 1.0)) for each in points[1:]]
     counts = [count * (n_items - 1) // max(sum(counts), n_items - 1) for count in counts]
     classes = [
         ItemClass(

@@ -95,7 +95,7 @@ def _label(policy: Any) -> str:
 
 
 def _with_baselines(given: dict[str, Any], task: Task) -> dict[str, Any]:
-    expanded = {}
+    expanded: dict[str, Any] = {}
     for label, policy in given.items():
         if isinstance(policy, str) and policy == ALL_BASELINES:
             texts = applicable_baselines(task.instances, task.family, task.options)

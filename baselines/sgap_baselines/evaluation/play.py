@@ -53,11 +53,12 @@ def play(policy: Policy, instance: Instance, seeds: dict[int, int]) -> Played:
 @contextlib.contextmanager
 def seeded_globals(seed: int) -> Iterator[None]:
     """Make a policy reproducible even if it draws from `random` or `np.random`, and leave those as they were."""
-    python_state, numpy_generator = random.getstate(), np.random.get_bit_generator()
+    legacy: Any = np.random
+    python_state, numpy_generator = random.getstate(), legacy.get_bit_generator()
     random.seed(seed)
-    np.random.set_bit_generator(np.random.PCG64(seed))
+    legacy.set_bit_generator(np.random.PCG64(seed))
     try:
         yield
     finally:
         random.setstate(python_state)
-        np.random.set_bit_generator(numpy_generator)
+        legacy.set_bit_generator(numpy_generator)

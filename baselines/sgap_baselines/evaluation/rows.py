@@ -46,7 +46,7 @@ def task_rows(task: Task, bounds: Sequence[Bounds], outcomes: list[Outcome]) -> 
     rivals = [outcome.entrant.label for outcome in outcomes if outcome.entrant.is_rival]
     best = max(rivals, key=lambda label: ratios[label].mean(), default=None)
     for label, row in rows.items():
-        row |= _difference(best, estimate(ratios[label] - ratios[best]) if best not in (None, label) else None)  # type: ignore[index]
+        row |= _difference(best, estimate(ratios[label] - ratios[best]) if best not in (None, label) else None)
 
     methods = defaultdict(list)
     for outcome in outcomes:

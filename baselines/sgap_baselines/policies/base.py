@@ -59,4 +59,4 @@ class BatchPolicy(Policy):
 def best_action(scores: Floats, observation: Observation) -> Ints:
     """(K,): the valid agent with the highest positive score, the first of equals, or else rejection."""
     valid = np.where(observation["action_mask"][:, :-1], scores, 0.0)
-    return np.where(valid.max(axis=1) > 0, valid.argmax(axis=1), scores.shape[1])
+    return np.asarray(np.where(valid.max(axis=1) > 0, valid.argmax(axis=1), scores.shape[1]))

@@ -60,7 +60,8 @@ def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
     if name == "hedged" and isinstance(options.get("policy", "resolve"), str):
         options["policy"] = as_policy(options.get("policy", "resolve"), family)
     tuned = _tuned().get(name, {})
-    return _build(name, BASELINES[name], tuned.get(family or OVERALL, tuned.get(OVERALL, {})) | options)
+    policy: Policy = _build(name, BASELINES[name], tuned.get(family or OVERALL, tuned.get(OVERALL, {})) | options)
+    return policy
 
 
 def policy_from_text(text: str, family: str | None = None) -> Policy:

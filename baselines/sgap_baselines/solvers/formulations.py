@@ -37,7 +37,7 @@ class Formulation:
     ) -> bool:
         """columns <= constants + slopes @ pairs, row by row. Given a solution, only the rows that it violates."""
         count = len(columns)
-        matrix = sparse.csr_array(slopes)
+        matrix: Any = sparse.csr_array(slopes)
         matrix.resize(count, self.model.n_columns)
         matrix = sparse.csr_array((np.ones(count), (np.arange(count), columns)), shape=matrix.shape) - matrix
         upper = np.full(count, constants)

@@ -72,4 +72,4 @@ class AssignmentModel:
 
     def budget_prices(self) -> Floats:
         n, m = self.shape
-        return np.maximum(self.highs.getSolution().row_dual[n : n + m], 0.0)
+        return np.array(self.highs.getSolution().row_dual[n : n + m]).clip(min=0.0)

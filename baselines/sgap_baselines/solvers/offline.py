@@ -24,7 +24,7 @@ MOST_CUT_ROUNDS = 60
 SEARCH_WORK = 1.5e8  # array entries that one local search reads, roughly
 # Under a node limit, which is meant to bound the time, steps that would take minutes are left out.
 MOST_PAIRS_TO_BRANCH = 1500  # per 1000 nodes allowed
-MOST_ENTRIES_TO_RELAX = 200_000
+MOST_ENTRIES_TO_RELAX = 60_000
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,21 @@ class OfflineSolution:
 
 
 def solve_offline(
-    instance: Instance, time_limit: float | None = None, node_limit: int | None = None
+    instance: Instance, time_limit: float | None = None, node_limit: int | None = None, *, effort: float = 1.0
 ) -> OfflineSolution:
     """Greedy, the relaxation, local search, then branch and bound, until the bounds meet or a limit is reached.
 
     Without `time_limit` (seconds) the result is reproducible. `node_limit=0` stops before branch and bound.
+    `effort` multiplies the length of the local search.
     """
     seconds = math.inf if time_limit is None else real_number("time_limit", time_limit, 0.0, math.inf)
     nodes = None if node_limit is None else whole_number("node_limit", node_limit)
+    effort = real_number("effort", effort, 0.0, 1e6)
     solver = _Solver(instance, time.monotonic() + seconds, limited=nodes is not None)
     if not solver.finished():
         solver.relax()
     if not solver.finished():
-        solver.search()
+        solver.search(effort)
     too_large = (
         nodes is not None
         and time_limit is None
@@ -117,13 +119,13 @@ class _Solver:
             if self.finished() or not self.program().refine():
                 break
 
-    def search(self) -> None:
+    def search(self, effort: float) -> None:
         """One run of a fixed length; with a deadline, more runs for up to half of the time left."""
         started = time.monotonic()
         if not isinstance(self.instance.objective, PackedObjective):
             return
         work = self.instance.costs.size + _entries(self.instance) / 2
-        rounds = int(min(SEARCH_WORK / work, 5 * self.instance.n_items**2))
+        rounds = int(effort * min(SEARCH_WORK / work, 5 * self.instance.n_items**2))
         if math.isinf(self.deadline):
             self.keep(local_search(self.instance, self.assignment, rounds, 0, self.guide))
             return
@@ -144,7 +146,7 @@ class _Solver:
                 break
             assignment = self.offer(x)
             overspent = np.flatnonzero(~fits(self.instance.loads(assignment), self.instance.budgets))
-            for agent in overspent:  # within HiGHS's tolerance, but not within ours
+            for agent in overspent.tolist():  # within HiGHS's tolerance, but not within ours
                 program.forbid(np.flatnonzero(assignment == agent), agent)
             if not program.refine() and not len(overspent):
                 break

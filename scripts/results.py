@@ -1,0 +1,252 @@
+"""Measure the tables of docs/results.md, and write them into it.
+
+python scripts/results.py [--jobs 2] [PART ...]
+
+Work is kept under runs/, so the same command resumes. Delete a part's folder there to measure it afresh.
+"""
+
+import argparse
+import dataclasses
+import functools
+import json
+import os
+import re
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from public_data import adwords, gmission
+
+from sgap_agents.config import ABLATIONS, TrainConfig
+from sgap_agents.mixture import MOST_AGENTS, MOST_ITEMS, Mixture
+from sgap_baselines import evaluate, make_policy, stress
+from sgap_baselines.evaluation.play import Record
+from sgap_baselines.evaluation.results import Results, interval
+from sgap_baselines.evaluation.statistics import estimate
+from sgap_baselines.report.tables import markdown_table
+from sgap_baselines.workers import Workers
+from sgap_env import load_instance
+from sgap_env.families import ORDINARY_FAMILIES
+
+ROOT = Path(__file__).resolve().parent.parent
+RUNS, PAGE, POOL = ROOT / "runs", ROOT / "docs" / "results.md", ROOT / "docs" / "counter-examples"
+DATA = Path(os.environ.get("SGAP_DATA", ROOT.parent / "shared" / "data"))
+PRICED = ["threshold", "dual-descent", "resolve"]
+SEARCHED = ["random", "greedy", "msvv", *PRICED, "generalist", "robust", "feasible-subgap", "submatching"]
+SEARCH_BUDGET = 30_000
+
+
+def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Replace what stands between the page's two marks of this name."""
+    table = markdown_table(headings, rows)
+    print(table, flush=True)
+    marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    PAGE.write_text(marked.sub(lambda _: table, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+def row_of(results: Results, policy: str) -> Record:
+    return next(row for row in results.rows if row["policy"] == policy)
+
+
+def against_best(results: Results, row: Record, scale: float = 1.0) -> list[str]:
+    best = next(each for each in results.by_task()[row["task"]] if each["policy"] == row["best_baseline"])
+    scaled = {name: scale * row[name] for name in ("difference", "difference_low", "difference_high")}
+    difference = f"{scaled['difference']:+.4f} {interval(scaled, 'difference', '+.4f')}"
+    return [f"{scale * row['ratio']:.3f}", f"{best['policy']} {scale * best['ratio']:.3f}", difference]
+
+
+def by_policy_and_task(name: str, results: Results) -> None:
+    tasks, cells = list(results.by_task()), {(row["policy"], row["task"]): row for row in results.rows}
+    table = []
+    for policy in dict.fromkeys(row["policy"] for row in results.rows):
+        rows = [cells.get((policy, task)) for task in tasks]
+        first, ratios = next(filter(None, rows)), [row["ratio"] for row in rows if row]
+        label = policy + " (overspends)" * first["overspends"] + " (privileged)" * first["privileged"]
+        mean = f"{np.mean(ratios):.3f}" * all(rows)
+        table.append((np.mean(ratios), [label, *(f"{row['ratio']:.3f}" if row else "" for row in rows), mean]))
+    gaps = [f"{rows[0]['bound_gap']:.1%}" for rows in results.by_task().values()]
+    publish(
+        name,
+        ["policy", *tasks, "mean"],
+        [*(row for _, row in sorted(table, reverse=True)), ["bounds apart", *gaps, ""]],
+    )
+
+
+def standard(jobs: int) -> Results:
+    results = evaluate(["baselines", "generalist", "robust"], suite="standard", jobs=jobs, out=RUNS / "standard")
+    by_policy_and_task("standard", results)
+    rows = [[row["task"], *against_best(results, row)] for row in results.rows if row["policy"] == "generalist"]
+    publish("generalist", ["family", "generalist", "best baseline", "difference"], rows)
+    return results
+
+
+def stress_suite(jobs: int) -> None:
+    policies = ["greedy", "dual-descent", "resolve", "generalist", "robust", "feasible-subgap"]
+    by_policy_and_task("stress", evaluate(policies, suite="stress", jobs=jobs, out=RUNS / "stress"))
+
+
+def train_all(configs: dict[str, TrainConfig], jobs: int) -> dict[str, Any]:
+    """Each run's learning curve."""
+    from sgap_agents.training import train
+
+    with Workers(jobs) as workers:
+        list(workers.run((name, functools.partial(train, config, RUNS / name)) for name, config in configs.items()))
+    return {name: np.loadtxt(RUNS / name / "curve.csv", delimiter=",", skiprows=1) for name in configs}
+
+
+def default_training(jobs: int) -> None:
+    curves = train_all({f"default/seed-{seed}": TrainConfig(seed=seed) for seed in range(3)}, jobs)
+    policies = {"learned": str(RUNS / "default"), **{name: name for name in PRICED}}
+    results = evaluate(policies, instances=50, orders=20, jobs=jobs, out=RUNS / "default-results")
+    minutes = [f"{curve[-1, 2] / 60:.1f}" for curve in curves.values()]
+    learned = [row for row in results.rows if row["policy"] not in PRICED]
+    rows = [
+        [row["policy"].replace("learned#", "seed "), *against_best(results, row), taken]
+        for row, taken in zip(learned, [*minutes, ""], strict=True)
+    ]
+    publish("default", ["run", "ratio", "best baseline", "difference", "minutes of training"], rows)
+
+
+def typed_training(jobs: int) -> None:
+    train_all({"typed": TrainConfig(families=("typed",))}, 1)
+    policies = {
+        "trained on typed": str(RUNS / "typed"),
+        **{name: name for name in ("generalist", "resolve", "online-optimum")},
+    }
+    results = evaluate(policies, "typed", instances=500, orders=2, jobs=jobs, node_limit=0, out=RUNS / "typed-results")
+    values = {
+        label: np.reshape(
+            [each["value"] for each in results.episodes if each["policy"] == label and not each["fresh"]], (500, 2)
+        )
+        for label in policies
+    }
+    best, rows = values.pop("online-optimum"), []
+    for label, table in values.items():
+        mean, low, high = (1 + (each or 0.0) / best.mean() for each in estimate(table - best))
+        rows.append([label, f"{table.mean():.2f}", f"{mean:.2%} [{low:.2%}, {high:.2%}]"])
+    publish("typed", ["policy", "mean value", f"share of online-optimum's {best.mean():.2f}"], rows)
+
+
+def ablation(jobs: int) -> None:
+    base = TrainConfig(steps=1_500_000, validate_every=1_500_000, validation_episodes=2048)
+    configs = {"nothing": base, "twins": dataclasses.replace(base, twins=1)}
+    configs |= {name: dataclasses.replace(base, without=(name,)) for name in ABLATIONS}
+    curves = train_all({f"ablation/{name}": config for name, config in configs.items()}, jobs)
+    rows = [[name, f"{curve[-1, 1]:.4f}"] for name, curve in zip(configs, curves.values(), strict=True)]
+    (episodes,) = Mixture(base).validation()
+    rows += [[f"(tuned {name})", f"{episodes.score(make_policy(name, 'coverage')):.4f}"] for name in PRICED]
+    publish("ablation", ["left out", "value / offline greedy"], rows)
+
+
+def transfer_row(name: str, results: Results) -> list[str]:
+    """Over the best feasible value: a loose upper bound would make a loss look smaller."""
+    row = row_of(results, "generalist")
+    return [
+        name,
+        f"{row['instances']} x {row['orders']}",
+        *against_best(results, row, row["upper_bound"] / row["best_value"]),
+    ]
+
+
+def larger(jobs: int) -> None:
+    rows = []
+    for family in ORDINARY_FAMILIES:
+        policies = ["generalist", "greedy", "msvv", *PRICED]
+        results = evaluate(
+            policies,
+            family,
+            instances=4,
+            orders=1,
+            jobs=jobs,
+            node_limit=0,
+            out=RUNS / "larger" / family,
+            n_items=10 * MOST_ITEMS,
+            n_agents=4 * MOST_AGENTS,
+        )
+        rows.append(transfer_row(family, results))
+    publish("larger", ["family", "instances x orders", "generalist", "best baseline", "difference"], rows)
+
+
+def public(jobs: int) -> None:
+    def files(pattern: str, problems: int = 1) -> list[Any]:
+        return [load_instance(path, index) for path in sorted(DATA.glob(pattern)) for index in range(problems)]
+
+    sets = [
+        ("OR-Library gap1 to gap11", "gap", files("orlib_gap/gap[0-9]*", 5), 8),
+        ("OR-Library gapc", "gap", files("orlib_gap/gapc*", 6), 3),
+        ("Yagiura", "gap", files("yagiura_gap/*"), 5),
+        ("knapsack, Pisinger", "gap", files("knapsack/knapPI*"), 6),
+        ("knapsack, 4 to 15 items", "gap", files("knapsack/f*"), 100),
+        ("budgeted coverage", "knapsack", files("bmcp/*"), 8),
+        ("AdWords", "adwords", [adwords(DATA)], 2),
+        ("gMission", "matching", [gmission(DATA)], 3),
+    ]
+    rows = []
+    for number, (name, family, instances, orders) in enumerate(sets):
+        # The baselines play both with their overall settings and with those of the nearest family.
+        policies = ["generalist", "greedy", "msvv", *PRICED, *(f"{each},family={family}" for each in PRICED)]
+        results = evaluate(
+            policies, instance=instances, orders=orders, jobs=jobs, node_limit=0, out=RUNS / "public" / str(number)
+        )
+        rows.append(transfer_row(name, results))
+    publish("public", ["data", "instances x orders", "generalist", "best baseline", "difference"], rows)
+
+
+def search(policy: str) -> Record:
+    """The heuristics get no help from the stress families. `robust` gets twice the budget."""
+    record = RUNS / "searches" / f"{policy}.json"
+    if not record.exists():
+        starts = "random" if policy in ("greedy", "dual-descent") else "both"
+        found = stress(policy, SEARCH_BUDGET * (2 if policy == "robust" else 1), 0, starts)
+        found.instance.save(POOL / f"{policy}.json", overwrite=True)
+        kept = ("ratio", "ratio_low", "ratio_high", "description", "episodes")
+        record.parent.mkdir(parents=True, exist_ok=True)
+        record.write_text(json.dumps({"starts": starts} | {name: getattr(found, name) for name in kept}))
+    return dict(json.loads(record.read_bytes()))
+
+
+def searches(jobs: int) -> None:
+    POOL.mkdir(exist_ok=True)
+    with Workers(jobs) as workers:
+        found = dict(workers.run((policy, functools.partial(search, policy)) for policy in reversed(SEARCHED)))
+    rows = [
+        [policy, each["starts"], f"{each['ratio']:.3f} {interval(each, 'ratio')}", each["description"]]
+        for policy, each in ((policy, found[policy]) for policy in SEARCHED)
+    ]
+    publish("searches", ["policy", "starts", "worst ratio found", "the instance"], rows)
+
+
+def headline(jobs: int) -> None:
+    from sgap_baselines.report.writer import write_report
+
+    policies = [*SEARCHED[:-1], "large-market-subgap"]
+    instances = [POOL / f"{policy}.json" for policy in SEARCHED]
+    pool, means = evaluate(policies, instance=instances, orders=300, jobs=jobs, out=RUNS / "pool"), standard(jobs)
+    report = write_report(means, RUNS / "standard" / "report", pool).parent
+    shutil.copy(report / "average-vs-worst.png", PAGE.parent)
+    rows = []
+    for row in sorted(pool.rows, key=lambda row: -row["worst_ratio"]):
+        mean = np.mean([each["ratio"] for each in means.rows if each["policy"] == row["policy"]])
+        proven = f"1/{1 / row['proven_ratio']:.2f}" if row["proven_ratio"] else ""
+        worst = f"{row['worst_ratio']:.3f} {interval(row, 'worst_ratio')}"
+        rows.append([row["policy"], f"{mean:.3f}", worst, SEARCHED[row["worst_instance"]], proven])
+    publish("headline", ["policy", "mean on standard", "worst on the pool", "found against", "proven"], rows)
+
+
+def main() -> None:
+    every = (standard, stress_suite, default_training, typed_training, ablation, larger, public, searches, headline)
+    parts = {part.__name__: part for part in every}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--jobs", type=int, default=1)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    for name in arguments.parts or parts:
+        parts[name](arguments.jobs)
+
+
+if __name__ == "__main__":
+    main()
