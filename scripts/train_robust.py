@@ -18,76 +18,118 @@ from sgap_agents.mixture import VALIDATION_SEEDS, Mixture
 from sgap_agents.policy import SHIPPED_FOLDER, load_policy
 from sgap_agents.training import train
 from sgap_baselines import stress
-from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode
+from sgap_baselines.adversary.space import DIMENSIONS, N_CLASSES, STRESS_STARTS, ClassPoint, decode
 from sgap_baselines.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES, STRESS_FAMILIES
 from sgap_env.files import write_atomically
+from sgap_env.objectives import Linear
 
 SEARCH_SEEDS = 1000
 # Shares of the training episodes. The rest are the ordinary families'.
-FOUND, RANDOM, STRESS = 0.4, 0.05, 0.05
-JITTER = 0.04
+SHARES = {"found": 0.2, "needle": 0.26, "crowd": 0.08, "planted": 0.05, "random": 0.03, "stress": 0.04}
+JITTER = 0.06
+COARSE_ROUNDS = 6  # later ones take smaller steps and keep more randomness, so that they settle
 Found = list[tuple[float, list[float]]]  # ratio and point
 
 
 class AdversarialMixture(Mixture):
-    """The ordinary families, and the neighbourhoods of all counter-examples so far, the worse ones more often."""
+    """The ordinary families, and the neighbourhoods of the points that searches tried, the worse ones more often.
+
+    Counter-examples alone teach a policy to wait only where they look alike. So the same trap, a few items
+    that hold nearly all the value, is also set in crowds of every kind, and those crowds come without it too.
+    """
 
     def __init__(self, config: TrainConfig, found: Found) -> None:
         super().__init__(config)
-        self.points = [np.array(point) for _, point in found]
-        self.weights = [1 / (ratio + 0.05) for ratio, _ in found]
+        self.points = [point for _, point in found]
+        self.cumulative = np.cumsum([(ratio + 0.05) ** -2 for ratio, _ in found]).tolist()
 
     def draw(self, seed: int) -> Instance:
         rng = random.Random(seed)
-        kind = rng.random()
-        if kind < FOUND:
-            (point,) = rng.choices(self.points, self.weights)
-            shifts = [rng.gauss(0, JITTER) for _ in range(DIMENSIONS)]
-            shifts[0] = rng.gauss(0, 5 * JITTER)  # the size
-            return decode(point + shifts).instance()
-        if kind < FOUND + RANDOM:
-            return decode([rng.random() for _ in range(DIMENSIONS)]).instance()
-        if kind < FOUND + RANDOM + STRESS:
+        (kind,) = rng.choices([*SHARES, "ordinary"], [*SHARES.values(), 1 - sum(SHARES.values())])
+        if kind == "ordinary":
+            return super().draw(seed)
+        if kind == "planted":
+            return plant_whale(generate(rng.choice(["gap", "adwords", "typed"]), seed, rng.randint(20, 200)), rng)
+        if kind == "stress":
             name = rng.choice(STRESS_FAMILIES)
             return generate(name, seed, rng.randint(20, 200), min(FAMILIES[name].n_agents, self.n_agents))
-        return super().draw(seed)
+        if kind == "found":
+            (point,) = rng.choices(self.points, cum_weights=self.cumulative)
+            return decode([x + rng.gauss(0, JITTER) for x in point]).instance()
+        if kind == "random":
+            return decode([rng.random() for _ in range(DIMENSIONS)]).instance()
+        return decode(crowd_point(rng, needle=kind == "needle")).instance()
 
     def validation(self) -> list[FixedEpisodes]:
-        ordinary = super().validation()
-        seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 64)
-        points = random.Random(0).choices(self.points, self.weights, k=len(ordinary))
-        return ordinary + [FixedEpisodes([decode(point).instance()] * len(seeds), seeds) for point in points]
+        ordinary, seeds = super().validation(), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 32)
+        traps = [decode(crowd_point(random.Random(seed), needle=True)).instance() for seed in seeds]
+        return ordinary + [FixedEpisodes([trap] * len(seeds), seeds) for trap in traps]
+
+
+def crowd_point(rng: random.Random, needle: bool) -> list[float]:
+    """A random point with few classes. With `needle`, the last is one item, or a few, far above the rest."""
+    size, agents, kind = rng.random(), rng.random() ** 2, rng.random()
+    crowd = [ClassPoint(*(rng.random() for _ in ClassPoint._fields)) for _ in range(N_CLASSES - 1)]
+    crowd = [each._replace(size=each.size * rng.choice([0, 1]), value=0.6 * each.value) for each in crowd]
+    height = max(each.value for each in crowd) + rng.uniform(0.1, 0.4)
+    cost, reach = rng.choice([1.0, 1.0, rng.random()]), rng.choice([0.0, rng.random()])
+    rare = ClassPoint((0.3 + 0.45 * rng.random() ** 4) * needle, cost, height, span=1.0, reach=reach)
+    return [size, agents, kind, *(x for each in (*crowd, rare) for x in each)]
+
+
+def plant_whale(instance: Instance, rng: random.Random) -> Instance:
+    """Item 0 becomes worth more than all others together, and needs all of one agent's budget."""
+    assert isinstance(instance.objective, Linear)
+    costs, values, agent = instance.costs.copy(), instance.objective.values.copy(), rng.randrange(instance.n_agents)
+    costs[0] = np.inf
+    costs[0, agent], values[0, agent] = instance.budgets[agent], values.sum() * 10 ** rng.uniform(0, 6)
+    return Instance(costs, instance.budgets, Linear(values))
 
 
 def search(policy: str, turn: int, budget: int, out: Path) -> Found:
     path = out / f"search-{turn}.json"
     if not path.exists():
         result = stress(load_policy(policy), budget, SEARCH_SEEDS + turn)
-        finalists = [(ratio, point.tolist()) for ratio, point in result.finalists]
-        write_atomically(path, json.dumps({"ratio": result.ratio, "words": result.description, "finalists": finalists}))
+        tried = [(ratio, point.tolist()) for ratio, point in result.tried]
+        write_atomically(path, json.dumps({"ratio": result.ratio, "words": result.description, "tried": tried}))
     record = json.loads(path.read_bytes())
     print(f"{policy}: worst found {record['ratio']:.4f} on {record['words']}", flush=True)
-    return list(record["finalists"])
+    return list(record["tried"])
+
+
+def hardiest(folders: list[Path], searches: list[Found]) -> Path:
+    """The policy with the highest worst ratio on every search's lowest points."""
+    seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 512)
+    points = [point for tried in searches for _, point in sorted(tried)[:3]]
+    pool = [FixedEpisodes([decode(point).instance()] * len(seeds), seeds) for point in points]
+    worst = {folder: min(episodes.score(load_policy(folder)) for episodes in pool) for folder in folders}
+    print({folder.name: round(ratio, 4) for folder, ratio in worst.items()})
+    return max(folders, key=lambda folder: worst[folder])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--config", type=Path, default=SHIPPED_FOLDER / "robust" / "config.toml")
-    parser.add_argument("--rounds", type=int, default=6)
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--budget", type=int, default=20_000, help="episodes per search")
     arguments = parser.parse_args()
     config = TrainConfig.from_toml(arguments.config)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    found: Found = [(0.05, point.tolist()) for name, point in STRESS_STARTS.items() if name in ("ladder", "whale")] * 8
-    policy = config.init
+    found: Found = [(0.2, point.tolist()) for point in STRESS_STARTS.values()]
+    policy, searches = config.init, []
     for turn in range(1, arguments.rounds + 1):
         settings = dataclasses.replace(config, init=policy, seed=turn)
+        if turn > COARSE_ROUNDS:
+            settings = dataclasses.replace(settings, learning_rate=config.learning_rate / 2, entropy=2 * config.entropy)
         policy = str(arguments.out / f"round-{turn}")
         train(settings, policy, mixture=AdversarialMixture(settings, found))
-        found = found + search(policy, turn, arguments.budget, arguments.out)
+        searches.append(search(policy, turn, arguments.budget, arguments.out))
+        found = found + searches[-1]
+    last_rounds = [arguments.out / f"round-{turn}" for turn in range(1, arguments.rounds + 1)][-4:]
+    print(f"Ship {hardiest(last_rounds, searches)}")
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ class StressResult:
     reference_ratio: float  # the policy's own proven ratio, or else FeasibleSubGAP's
     below_reference: bool  # significantly
     episodes: int  # spent in all
-    finalists: list[tuple[float, Floats]] = field(repr=False)  # ratio and point, worst first
+    tried: list[tuple[float, Floats]] = field(repr=False)  # every point tried, after its rough ratio
 
     def __str__(self) -> str:
         side = "below" if self.below_reference else "not shown to be below"
@@ -119,7 +119,7 @@ class _Search:
     def conclude(self) -> StressResult:
         """The search's own estimates were selected for being low, so the finalists meet fresh orders twice."""
         finalists = self.rank(self.best_points(FINALISTS))
-        recipe = self.decode(self.rank([point for _, point in finalists[: FINALISTS // 4]])[0][1])
+        recipe = self.decode(self.rank(finalists[: FINALISTS // 4])[0])
         instance, orders = recipe.instance(), int(ESTIMATING * self.budget)
         feasible = solve_offline(instance, node_limit=100).value
         table = self.play(instance, self.fresh_seeds(orders))[None] / feasible
@@ -137,12 +137,12 @@ class _Search:
             reference,
             below,
             self.spent,
-            finalists,
+            list(self.tried.values()),
         )
 
-    def rank(self, points: list[Floats]) -> list[tuple[float, Floats]]:
+    def rank(self, points: list[Floats]) -> list[Floats]:
         ratios = self.measure(points, max(int(RANKING / 2 * self.budget / len(points)), 1))
-        return sorted(zip(ratios, points, strict=True), key=lambda pair: pair[0])
+        return [points[index] for index in np.argsort(ratios, kind="stable")]
 
     def best_points(self, count: int) -> list[Floats]:
         return [point for _, point in sorted(self.tried.values(), key=lambda pair: pair[0])[:count]]

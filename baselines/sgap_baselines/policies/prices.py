@@ -129,12 +129,13 @@ class Resolve(PricePolicy):
     overlap: float = tunable(0.1, 0.0, 3.0)  # the discount on gains that the plan would get anyway
     relief: float = tunable(0.7, 0.0, 1.5)  # how far the usual discount lowers the price too
     waste: float = tunable(0.3, 0.0, 1.5)  # the charge for leaving a rest that few items fit
+    iterations: float = tunable(3, 1, 4)  # Newton steps a round
     forget: float = tunable(0.1, 0.01, 0.5)  # per item, of the usual discount
     pooling: float = tunable(0.3, 0.0, 1.0)  # how far an agent's seen density is moved to that of all agents
 
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         super().start(oracle, rng)
-        self._market = Market(oracle, self.temperature, self.horizon, iterations=3)
+        self._market = Market(oracle, self.temperature, self.horizon, round(self.iterations))
         self._sums: Any = 0.0
         self._totals: Any = 0.0
 
