@@ -29,7 +29,7 @@ SEARCH_SEEDS = 1000
 # Shares of the training episodes. The rest are the ordinary families'.
 SHARES = {"found": 0.2, "needle": 0.26, "crowd": 0.08, "planted": 0.05, "random": 0.03, "stress": 0.04}
 JITTER = 0.06
-COARSE_ROUNDS = 6  # later ones take smaller steps and keep more randomness, so that they settle
+COARSE_ROUNDS = 6  # later ones take smaller steps, and weigh instances with many picks more
 Found = list[tuple[float, list[float]]]  # ratio and point
 
 
@@ -113,7 +113,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--config", type=Path, default=SHIPPED_FOLDER / "robust" / "config.toml")
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=10)
     parser.add_argument("--budget", type=int, default=20_000, help="episodes per search")
     arguments = parser.parse_args()
     config = TrainConfig.from_toml(arguments.config)
@@ -123,7 +123,7 @@ def main() -> None:
     for turn in range(1, arguments.rounds + 1):
         settings = dataclasses.replace(config, init=policy, seed=turn)
         if turn > COARSE_ROUNDS:
-            settings = dataclasses.replace(settings, learning_rate=config.learning_rate / 2, entropy=2 * config.entropy)
+            settings = dataclasses.replace(settings, learning_rate=config.learning_rate / 2, balance=0.35)
         policy = str(arguments.out / f"round-{turn}")
         train(settings, policy, mixture=AdversarialMixture(settings, found))
         searches.append(search(policy, turn, arguments.budget, arguments.out))

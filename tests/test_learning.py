@@ -39,7 +39,7 @@ def episode_inputs(instance):
 
 def test_it_learns_a_task_whose_best_policy_is_known(tmp_path):
     """Two slots, and two items of six are worth ten times the rest: the best policy takes exactly those."""
-    instance = Instance([[1]] * 2 + [[0.9]] * 4, [2], Linear([[10]] * 2 + [[1]] * 4))
+    instance = Instance([[1]] * 2 + [[0.25]] * 4, [2], Linear([[10]] * 2 + [[1]] * 4))
     instance.save(tmp_path / "task.json")
     config = TrainConfig(
         instances=(tmp_path / "task.json",),
@@ -48,6 +48,7 @@ def test_it_learns_a_task_whose_best_policy_is_known(tmp_path):
         rollout=12,
         batch_size=256,
         validation_episodes=32,
+        entropy=0.5,  # taking everything is a local optimum
         without=("warm-start",),
     )
     policy = train(config, tmp_path / "run")
