@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from public_data import adwords, gmission
 
+from public_data import adwords, gmission
 from sgap_agents.config import ABLATIONS, TrainConfig
 from sgap_agents.mixture import MOST_AGENTS, MOST_ITEMS, Mixture
 from sgap_baselines import evaluate, make_policy, stress
@@ -75,7 +75,8 @@ def by_policy_and_task(name: str, results: Results) -> None:
 
 
 def standard(jobs: int) -> Results:
-    results = evaluate(["baselines", "generalist", "robust"], suite="standard", jobs=jobs, out=RUNS / "standard")
+    policies = [*SEARCHED, "linear-gap", "secretary", "online-optimum"]
+    results = evaluate(policies, suite="standard", jobs=jobs, out=RUNS / "standard")
     by_policy_and_task("standard", results)
     rows = [[row["task"], *against_best(results, row)] for row in results.rows if row["policy"] == "generalist"]
     publish("generalist", ["family", "generalist", "best baseline", "difference"], rows)
@@ -153,7 +154,7 @@ def transfer_row(name: str, results: Results) -> list[str]:
 def larger(jobs: int) -> None:
     rows = []
     for family in ORDINARY_FAMILIES:
-        policies = ["generalist", "greedy", "msvv", *PRICED]
+        policies = ["generalist", "greedy", "msvv", *PRICED, *(f"{name},family=overall" for name in PRICED)]
         results = evaluate(
             policies,
             family,
@@ -221,9 +222,9 @@ def searches(jobs: int) -> None:
 def headline(jobs: int) -> None:
     from sgap_baselines.report.writer import write_report
 
-    policies = [*SEARCHED[:-1], "large-market-subgap"]
+    policies = SEARCHED[:-1]  # submatching plays only matchings
     instances = [POOL / f"{policy}.json" for policy in SEARCHED]
-    pool, means = evaluate(policies, instance=instances, orders=300, jobs=jobs, out=RUNS / "pool"), standard(jobs)
+    pool, means = evaluate(policies, instance=instances, orders=200, jobs=jobs, out=RUNS / "pool"), standard(jobs)
     report = write_report(means, RUNS / "standard" / "report", pool).parent
     shutil.copy(report / "average-vs-worst.png", PAGE.parent)
     rows = []

@@ -27,9 +27,19 @@ from sgap_env.objectives import Linear
 
 SEARCH_SEEDS = 1000
 # Shares of the training episodes. The rest are the ordinary families'.
-SHARES = {"found": 0.2, "needle": 0.26, "crowd": 0.08, "planted": 0.05, "random": 0.03, "stress": 0.04}
+EARLY_SHARES = {"found": 0.2, "needle": 0.26, "crowd": 0.08, "planted": 0.05, "random": 0.03, "stress": 0.04}
+LATE_SHARES = {
+    "found": 0.08,
+    "latest": 0.06,
+    "needle": 0.26,
+    "narrow": 0.08,
+    "crowd": 0.04,
+    "planted": 0.03,
+    "stress": 0.03,
+}
+# One search misses most weaknesses, so the last early policy meets many. The late rounds take smaller steps.
+EARLY_ROUNDS, MANY_SEARCHES = 2, 11
 JITTER = 0.06
-COARSE_ROUNDS = 6  # later ones take smaller steps, and weigh instances with many picks more
 Found = list[tuple[float, list[float]]]  # ratio and point
 
 
@@ -40,14 +50,19 @@ class AdversarialMixture(Mixture):
     that hold nearly all the value, is also set in crowds of every kind, and those crowds come without it too.
     """
 
-    def __init__(self, config: TrainConfig, found: Found) -> None:
+    keep_last = True  # a round is meant to give up some of the mean for the worst case
+
+    def __init__(self, config: TrainConfig, searches: list[Found], shares: dict[str, float]) -> None:
         super().__init__(config)
-        self.points = [point for _, point in found]
-        self.cumulative = np.cumsum([(ratio + 0.05) ** -2 for ratio, _ in found]).tolist()
+        self.shares = shares | {"ordinary": 1 - sum(shares.values())}
+        self.pools = {
+            kind: ([point for _, point in tried], np.cumsum([(ratio + 0.05) ** -2 for ratio, _ in tried]).tolist())
+            for kind, tried in (("found", [each for tried in searches for each in tried]), ("latest", searches[-1]))
+        }
 
     def draw(self, seed: int) -> Instance:
         rng = random.Random(seed)
-        (kind,) = rng.choices([*SHARES, "ordinary"], [*SHARES.values(), 1 - sum(SHARES.values())])
+        (kind,) = rng.choices(list(self.shares), list(self.shares.values()))
         if kind == "ordinary":
             return super().draw(seed)
         if kind == "planted":
@@ -55,12 +70,13 @@ class AdversarialMixture(Mixture):
         if kind == "stress":
             name = rng.choice(STRESS_FAMILIES)
             return generate(name, seed, rng.randint(20, 200), min(FAMILIES[name].n_agents, self.n_agents))
-        if kind == "found":
-            (point,) = rng.choices(self.points, cum_weights=self.cumulative)
+        if kind in self.pools:
+            points, cumulative = self.pools[kind]
+            (point,) = rng.choices(points, cum_weights=cumulative)
             return decode([x + rng.gauss(0, JITTER) for x in point]).instance()
         if kind == "random":
             return decode([rng.random() for _ in range(DIMENSIONS)]).instance()
-        return decode(crowd_point(rng, needle=kind == "needle")).instance()
+        return decode(crowd_point(rng, needle=kind != "crowd", narrow=kind == "narrow")).instance()
 
     def validation(self) -> list[FixedEpisodes]:
         ordinary, seeds = super().validation(), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 32)
@@ -68,11 +84,13 @@ class AdversarialMixture(Mixture):
         return ordinary + [FixedEpisodes([trap] * len(seeds), seeds) for trap in traps]
 
 
-def crowd_point(rng: random.Random, needle: bool) -> list[float]:
+def crowd_point(rng: random.Random, needle: bool, narrow: bool = False) -> list[float]:
     """A random point with few classes. With `needle`, the last is one item, or a few, far above the rest."""
     size, agents, kind = rng.random(), rng.random() ** 2, rng.random()
     crowd = [ClassPoint(*(rng.random() for _ in ClassPoint._fields)) for _ in range(N_CLASSES - 1)]
     crowd = [each._replace(size=each.size * rng.choice([0, 1]), value=0.6 * each.value) for each in crowd]
+    if narrow:
+        agents, crowd = rng.uniform(0.5, 1.0), [each._replace(reach=0.3 * each.reach**2) for each in crowd]
     height = max(each.value for each in crowd) + rng.uniform(0.1, 0.4)
     cost, reach = rng.choice([1.0, 1.0, rng.random()]), rng.choice([0.0, rng.random()])
     rare = ClassPoint((0.3 + 0.45 * rng.random() ** 4) * needle, cost, height, span=1.0, reach=reach)
@@ -101,8 +119,8 @@ def search(policy: str, turn: int, budget: int, out: Path) -> Found:
 
 def hardiest(folders: list[Path], searches: list[Found]) -> Path:
     """The policy with the highest worst ratio on every search's lowest points."""
-    seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 512)
-    points = [point for tried in searches for _, point in sorted(tried)[:3]]
+    seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 256)
+    points = [point for tried in searches for _, point in sorted(tried)[:2]]
     pool = [FixedEpisodes([decode(point).instance()] * len(seeds), seeds) for point in points]
     worst = {folder: min(episodes.score(load_policy(folder)) for episodes in pool) for folder in folders}
     print({folder.name: round(ratio, 4) for folder, ratio in worst.items()})
@@ -113,23 +131,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--config", type=Path, default=SHIPPED_FOLDER / "robust" / "config.toml")
-    parser.add_argument("--rounds", type=int, default=10)
+    parser.add_argument("--rounds", type=int, default=6)
     parser.add_argument("--budget", type=int, default=20_000, help="episodes per search")
     arguments = parser.parse_args()
     config = TrainConfig.from_toml(arguments.config)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    found: Found = [(0.2, point.tolist()) for point in STRESS_STARTS.values()]
-    policy, searches = config.init, []
+    policy, searches = config.init, [[(0.2, point.tolist()) for point in STRESS_STARTS.values()]]
     for turn in range(1, arguments.rounds + 1):
-        settings = dataclasses.replace(config, init=policy, seed=turn)
-        if turn > COARSE_ROUNDS:
-            settings = dataclasses.replace(settings, learning_rate=config.learning_rate / 2, balance=0.35)
+        settings, shares = dataclasses.replace(config, init=policy, seed=turn), EARLY_SHARES
+        if turn > EARLY_ROUNDS:
+            settings, shares = (
+                dataclasses.replace(settings, learning_rate=config.learning_rate / 2, balance=0.2),
+                LATE_SHARES,
+            )
         policy = str(arguments.out / f"round-{turn}")
-        train(settings, policy, mixture=AdversarialMixture(settings, found))
-        searches.append(search(policy, turn, arguments.budget, arguments.out))
-        found = found + searches[-1]
-    last_rounds = [arguments.out / f"round-{turn}" for turn in range(1, arguments.rounds + 1)][-4:]
-    print(f"Ship {hardiest(last_rounds, searches)}")
+        train(settings, policy, mixture=AdversarialMixture(settings, searches, shares))
+        for _ in range(MANY_SEARCHES if turn == EARLY_ROUNDS else 1):
+            searches.append(search(policy, len(searches), arguments.budget, arguments.out))
+    last_rounds = [arguments.out / f"round-{turn}" for turn in range(1, arguments.rounds + 1)][-3:]
+    print(f"Ship {hardiest(last_rounds, searches[1:])}")
 
 
 if __name__ == "__main__":

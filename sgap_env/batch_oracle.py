@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sgap_env.arrays import Floats, Ints, integer_array
 from sgap_env.episodes import Episodes
 from sgap_env.errors import SgapError, UnseenItemError
-from sgap_env.jit import compiled, inlined, kernel
+from sgap_env.jit import compiled, inlined, internal, kernel
 from sgap_env.objectives.kernels import COVERAGE, LINEAR, LOG, Packed, chance, commit, gain, memory_size
 from sgap_env.tables import (
     DECIDED,
@@ -174,7 +174,7 @@ def _gains(t: Tables, first: int, positions: Ints) -> Floats:
     return gains
 
 
-@kernel
+@internal
 def _copy_gains(t: Tables, copy: int, positions: Ints, gains: Floats) -> None:
     f = objective_of(t, copy)
     for slot, position in enumerate(positions):
@@ -200,7 +200,7 @@ def _overlaps(t: Tables, first: int, positions: Ints, weights: Floats) -> Floats
     return overlap
 
 
-@kernel
+@internal
 def _weighted_pairs(t: Tables, copy: int, positions: Ints, weights: Floats, pairs: Ints, shares: Floats) -> int:
     """List the earlier pairs that have weight and are not in the assignment."""
     count, m = 0, t.counters[copy, N_AGENTS]
@@ -221,7 +221,7 @@ def _add_demand(f: Packed, pairs: Ints, shares: Floats, demand: Floats) -> None:
             demand[np.uint32(f.indices[entry])] += shares[index] * chance(f, entry)
 
 
-@kernel
+@internal
 def _overlap(t: Tables, copy: int, pairs: Ints, shares: Floats, scratch: Floats, overlap: Floats) -> None:
     f, memory, first = objective_of(t, copy), t.memory[copy], first_pair(t, copy, t.counters[copy, DECIDED])
     if f.kind == COVERAGE:  # one pass serves all agents

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from sgap_env.arrays import Floats, Ints
 from sgap_env.features import write_features
 from sgap_env.fit import fits_compiled
-from sgap_env.jit import inlined, kernel
+from sgap_env.jit import inlined, internal, kernel
 from sgap_env.objectives.kernels import Packed, commit, gain, memory_size, start
 from sgap_env.seeds import shuffle_into
 from sgap_env.tables import (
@@ -89,7 +89,7 @@ def begin(
     return True
 
 
-@kernel
+@internal
 def _store(t: Tables, copy: int, costs: Floats, f: Packed) -> None:
     """Copy an instance into its row. Many rows outgrow the cache, and then are read far faster in sequence."""
     row, m, end = t.counters[copy, ROW], np.uint64(costs.shape[1]), np.uint64(0)
@@ -136,6 +136,12 @@ def offer(t: Tables, copy: int, overflow: bool) -> None:
     t.totals[copy, PROGRESS] = position / n_items
     if t.features.shape[1]:
         write_features(t, copy)
+
+
+@kernel
+def offer_general(t: Tables, copy: int, overflow: bool) -> None:
+    """`offer`, for Python to call once it has filled in the gains."""
+    offer(t, copy, overflow)
 
 
 @kernel

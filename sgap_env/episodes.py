@@ -155,7 +155,7 @@ class Episodes:
         if (position := t.counters[copy, DECIDED]) < t.counters[copy, N_ITEMS]:
             gains = self.states[copy].item_gains(t.order[copy, position : position + 1])[0]
             t.agents[GAIN, copy, : len(gains)] = gains
-        dynamics.offer(t, copy, self.overflow)
+        dynamics.offer_general(t, copy, self.overflow)
 
     def _check_agents(self, instance: Instance) -> None:
         if instance.n_agents > self.n_agents or (instance.n_agents < self.n_agents and not self.pad):

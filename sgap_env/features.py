@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sgap_env.jit import inlined, kernel
+from sgap_env.jit import inlined, internal
 from sgap_env.tables import (
     BEST_GAIN,
     BUDGET,
@@ -27,7 +27,7 @@ def share(part: float, other: float) -> float:
     return part / (part + other) if part > 0.0 else 0.0
 
 
-@kernel
+@internal
 def write_features(t: Tables, copy: int) -> None:
     """Count the item on offer into the running totals, and describe it."""
     totals, best_now = t.totals[copy], 0.0

@@ -1,5 +1,6 @@
 """How this project compiles with numba: serial, without the GIL, and cached where possible."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +8,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _STAMPS: dict[str, str] = {}
@@ -25,26 +27,36 @@ def kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def internal(function: _Function) -> _Function:
+    """A kernel that only compiled code calls. Its entry from Python would take longer to compile than itself."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def vectorized(function: _Function) -> _Function:
-    """Compile a kernel whose sums may be reordered, so that they run in vector registers."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "nsz"})
+    """An internal kernel whose sums may be reordered, so that they run in vector registers."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"})
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a small kernel into its callers, so that no arrays are passed in a hot loop."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """An internal kernel compiled into its callers, so that no arrays are passed in a hot loop."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+class _InternalDispatcher(CPUDispatcher):  # type: ignore[misc]
+    def __call__(self, *arguments: Any) -> Any:
+        """From Python the plain function runs, where numba would crash."""
+        return self.py_func(*arguments)
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
     function = cast(_Function, _copy(function))
     # numba notices changes in the function's own file only; the stamp covers those it calls.
     function.__qualname__ += "_" + _stamp(function)
-    decorate = numba.njit(nogil=True, error_model="numpy", **options)
-    dispatcher = decorate(function)
-    try:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with contextlib.suppress(RuntimeError):  # no cache folder is writable
         dispatcher.enable_caching()
-    except RuntimeError:  # no cache folder is writable
-        dispatcher = decorate(function)
+    if options.get("no_cpython_wrapper"):
+        dispatcher.__class__ = _InternalDispatcher
     return cast(_Function, dispatcher)
 
 

@@ -33,7 +33,7 @@ def scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@inlined
+@kernel
 def stream_key(seed: int, stream: int) -> np.uint64:
     return scramble(scramble(np.uint64(seed) + _GOLDEN) + np.uint64(stream) * _GOLDEN)
 

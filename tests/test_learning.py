@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from record_fixtures import FIXTURES, SAMPLE_TRAINING, input_sums
+from train_robust import AdversarialMixture
 
 from sgap_agents import load_policy
 from sgap_agents.config import TrainConfig
@@ -17,6 +18,7 @@ from sgap_agents.policy import SHIPPED_FOLDER
 from sgap_agents.training import make_model, train
 from sgap_agents.training_env import WIDTH
 from sgap_baselines import evaluate, proven_ratio, run_episode
+from sgap_baselines.adversary.space import DIMENSIONS
 from sgap_baselines.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, SgapError, generate
 from sgap_env.families import FAMILIES
@@ -89,6 +91,15 @@ def test_the_saved_policy_is_the_one_that_validated_best(tmp_path):
     assert scores[0] == pytest.approx(validation.score(load_policy("generalist")), abs=1e-6)
     assert validation.score(load_policy(tmp_path)) == pytest.approx(scores.max(), abs=1e-6)
     assert scores[-1] < scores.max()
+
+
+def test_adversarial_rounds_move_on_even_when_validation_falls(tmp_path):
+    config = dataclasses.replace(TINY, init="robust", learning_rate=1.0, steps=512)
+    mixture = AdversarialMixture(config, [[(0.2, [0.5] * DIMENSIONS)]], {"found": 0.0})
+    policy = train(config, tmp_path, mixture=mixture)
+    before, after = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 1]
+    assert after < before
+    assert (policy.weights["head.weight"] != load_policy("robust").weights["head.weight"]).any()
 
 
 def test_training_and_validation_keep_to_their_seed_ranges(monkeypatch):

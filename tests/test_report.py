@@ -4,11 +4,13 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import matplotlib
 import pytest
 from markdown_it import MarkdownIt
 from PIL import Image
 
 from sgap_baselines import evaluate
+from sgap_baselines.report.figures import STYLE, figures
 from sgap_baselines.report.writer import write_report
 from sgap_env import SgapError, generate
 
@@ -77,6 +79,15 @@ def test_names_stay_text_in_every_table(report, results):
     assert (rows[1]["task"], rows[1]["policy"], rows[5]["policy"]) == ("'@SUM(A1) <b>", "'=1+1", NAMES[5])
     assert [float(row["ratio"]) for row in rows] == [row["ratio"] for row in results.rows]
     assert all(name in str(results) for name in NAMES)
+
+
+def test_no_tick_shows_raw_math(results):
+    with matplotlib.rc_context(STYLE):
+        drawn = [each.figure for each in figures(results, results)]
+    for figure in drawn:
+        numbers = [label.get_text() for axes in figure.axes for label in axes.get_yticklabels()]
+        assert numbers
+        assert not any("mathdefault" in text for text in numbers)
 
 
 def test_an_edited_file_is_not_overwritten(report, results, tmp_path):

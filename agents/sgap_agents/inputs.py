@@ -10,7 +10,7 @@ from sgap_baselines.market import TINY, Book, Market, slots_in_use, window
 from sgap_baselines.policies.base import Observation
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints
-from sgap_env.jit import compiled, inlined, kernel, vectorized
+from sgap_env.jit import compiled, inlined, internal, vectorized
 
 INPUTS_VERSION = 1
 # A row's columns, by where they come from. Each lies in [-1, 1]; a padded agent's are all 0.
@@ -160,7 +160,7 @@ def _mean_gain(gains: Floats, m: int, size: np.uint64) -> float:
     return total / max(count, 1.0)
 
 
-@kernel
+@internal
 def _describe_history(
     row: Rows,
     past: _Seen,
@@ -190,7 +190,7 @@ def _describe_history(
     row[27] = _versus(copies * (past.larger + 0.5), 1.0)
 
 
-@kernel
+@internal
 def _describe_market(
     row: Rows,
     amounts: Floats,
@@ -227,7 +227,7 @@ def _describe_market(
     return gain - charge
 
 
-@kernel
+@internal
 def _compare_agents(
     rows: Rows, amounts: Floats, by_agent: Floats, costs: Floats, gains: Floats, budgets: Floats, m: int
 ) -> None:

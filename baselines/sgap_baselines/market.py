@@ -15,7 +15,7 @@ import numpy as np
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import TOLERANCE
-from sgap_env.jit import compiled, inlined, kernel, vectorized
+from sgap_env.jit import compiled, inlined, internal, kernel, vectorized
 
 SMALL_SHARE = 0.02  # less of an item than this is left out of the plan
 LANES = 16  # loops over slots run to a multiple of this, which leaves them no scalar tail
@@ -272,7 +272,7 @@ def _measure_demand(book: Book, work: _Work, copy: int, m: int, size: np.uint64)
     return max(joint_slope, 0.0)
 
 
-@kernel
+@internal
 def _adjust_prices(price: Floats, work: _Work, m: int, copies: float, joint_slope: float) -> None:
     """A damped Newton step per agent, and one for all together: rivals for the same items rise and fall as one."""
     room, density, demand, slope = work.room, work.density, work.demand, work.slope

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sgap_env.arrays import Floats
-from sgap_env.jit import compiled, kernel
+from sgap_env.jit import compiled, internal
 from sgap_env.objectives.kernels import COVERAGE, FACILITY, LINEAR, Packed, commit, empty_memory, gain, start
 from sgap_env.seeds import stream_key, uniform
 
@@ -20,7 +20,7 @@ def expected_gains(f: Packed, x: Floats, seed: int, samples: int, gains: Floats)
     return _sampled(f, x, seed, samples, gains)
 
 
-@kernel
+@internal
 def _linear(f: Packed, x: Floats, gains: Floats) -> float:
     value = 0.0
     for pair in range(len(x)):
@@ -29,7 +29,7 @@ def _linear(f: Packed, x: Floats, gains: Floats) -> float:
     return value
 
 
-@kernel
+@internal
 def _coverage(f: Packed, x: Floats, uncovered: Floats, gains: Floats) -> float:
     value = 0.0
     for pair in range(len(x)):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgap_env.arrays import Bools, Floats, Ints
-from sgap_env.jit import compiled, inlined, kernel
+from sgap_env.jit import compiled, inlined, internal, kernel
 
 # Up to LOG there is one number per pair and one column per agent; the rest are sparse rows.
 LINEAR, CAPPED, SQRT, LOG, COVERAGE, FACILITY, LOG_DET = range(7)
@@ -35,7 +35,7 @@ def memory_size(f: Packed) -> int:
     return len(f.columns) * (len(f.columns) + 1) if f.kind == LOG_DET else len(f.columns)
 
 
-@kernel
+@internal
 def start(f: Packed, memory: Floats) -> None:
     """Describe the empty set.
 
@@ -71,7 +71,7 @@ def gain(f: Packed, memory: Floats, pair: int) -> float:
     return total
 
 
-@kernel
+@internal
 def commit(f: Packed, memory: Floats, pair: int) -> None:
     """Add a pair that is not in the set."""
     if f.kind <= LOG:

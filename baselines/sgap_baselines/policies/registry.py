@@ -51,7 +51,7 @@ def _tuned() -> dict[str, dict[str, dict[str, float]]]:
 
 def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
     """A baseline or shipped policy. Options not given are those tuned for `family`, or for all families."""
-    if family is not None:
+    if family not in (None, OVERALL):
         get_family(family)
     if name in SHIPPED:
         return _learned(name, options)

@@ -162,7 +162,8 @@ def _learning(curves: dict[str, Any], looks: Any) -> Figure:
 
 def _average_against_worst(results: Results, worst: Results | None, looks: Any) -> Figure:
     figure = Figure(figsize=(8, 4.8), layout="constrained")
-    axes = figure.add_subplot(yscale="log", xlim=(0, 1.25), xticks=np.linspace(0, 1, 6), ylim=(0.6 * LOWEST_SHOWN, 1.1))
+    axes = figure.add_subplot(yscale="log", xlim=(0, 1.25), xticks=np.linspace(0, 1, 6), ylim=(0.6 * LOWEST_SHOWN, 2.0))
+    axes.yaxis.set_major_formatter("{x:g}")  # the usual one writes math, which STYLE turns off
     axes.set_xlabel(f"mean ratio on {results.suite or 'all instances'}")
     axes.set_ylabel("worst ratio found (an upper bound on the competitive ratio)")
     for name in ("feasible-subgap", "submatching"):

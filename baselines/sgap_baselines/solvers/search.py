@@ -7,7 +7,7 @@ import numpy as np
 from sgap_env import Instance
 from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import fits, fits_compiled
-from sgap_env.jit import compiled, kernel
+from sgap_env.jit import compiled, internal
 from sgap_env.objectives.kernels import Packed, commit, empty_memory, gain, start
 from sgap_env.objectives.packed import PackedObjective
 from sgap_env.seeds import stream_key, uniform
@@ -55,7 +55,7 @@ def _greedy(f: Packed, costs: Floats, budgets: Floats) -> tuple[Ints, float]:
     return (by_gain, gain_value) if gain_value > density_value else (by_density, density_value)
 
 
-@kernel
+@internal
 def _fill(
     f: Packed,
     costs: Floats,
@@ -159,7 +159,7 @@ def _anneal(f: Packed, costs: Floats, budgets: Floats, current: Ints, rounds: in
     return best
 
 
-@kernel
+@internal
 def _take(f: Packed, costs: Floats, memory: Floats, loads: Floats, assignment: Ints, item: int, agent: int) -> float:
     added = gain(f, memory, item * len(loads) + agent)
     commit(f, memory, item * len(loads) + agent)

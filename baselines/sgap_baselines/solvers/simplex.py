@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import fits_compiled
-from sgap_env.jit import compiled, inlined, kernel
+from sgap_env.jit import compiled, inlined, internal, kernel
 
 OPTIMALITY = 1e-12  # relative to the largest weight
 PIVOT = 1e-11
@@ -105,7 +105,7 @@ def solve(s: Simplex, n_items: int) -> float:
     return -1.0
 
 
-@kernel
+@internal
 def _restart(s: Simplex, n_items: int) -> None:
     for variable in range(s.first[n_items]):
         s.x[variable] = 0.0
@@ -134,7 +134,7 @@ def _best_of(s: Simplex, item: int) -> tuple[int, float]:
     return best, most - _profit(s, s.key[item])
 
 
-@kernel
+@internal
 def _set_prices(s: Simplex) -> None:
     m = len(s.basic)
     for agent in range(m):
@@ -146,7 +146,7 @@ def _set_prices(s: Simplex) -> None:
                 s.price[agent] += weight * s.inverse[row, agent]
 
 
-@kernel
+@internal
 def _optimize(s: Simplex, n_items: int, tolerance: float) -> None:
     """Partial pricing: scan on until a shortlist is full, then pivot on its best while any is attractive."""
     m = len(s.basic)
@@ -255,7 +255,7 @@ def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
     return length
 
 
-@kernel
+@internal
 def _swap_key(s: Simplex, row: int) -> None:
     """Make the basic variable of `row` its item's key, and put the old key in its place."""
     m, item = len(s.basic), s.item[s.basic[row]]
@@ -268,7 +268,7 @@ def _swap_key(s: Simplex, row: int) -> None:
     s.basic[row], s.key[item] = s.key[item], s.basic[row]
 
 
-@kernel
+@internal
 def _replace(s: Simplex, row: int, entering: int, reduced: float) -> None:
     m, scale = len(s.basic), 1.0 / s.column[row]
     for agent in range(np.uint64(m)):
@@ -282,7 +282,7 @@ def _replace(s: Simplex, row: int, entering: int, reduced: float) -> None:
     s.basic[row] = entering
 
 
-@kernel
+@internal
 def _checked_bound(s: Simplex, n_items: int) -> float:
     """Weak duality from the raw data, so that no error in the basis can pass."""
     m, load = len(s.basic), s.column
