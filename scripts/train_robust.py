@@ -15,7 +15,7 @@ import numpy as np
 
 from sgap_agents.config import TrainConfig
 from sgap_agents.mixture import VALIDATION_SEEDS, Mixture
-from sgap_agents.policy import SHIPPED_FOLDER, load_policy
+from sgap_agents.policy import SHIPPED_FOLDER, LearnedPolicy, load_policy, read_arrays
 from sgap_agents.training import train
 from sgap_baselines import stress
 from sgap_baselines.adversary.space import DIMENSIONS, N_CLASSES, STRESS_STARTS, ClassPoint, decode
@@ -40,6 +40,9 @@ LATE_SHARES = {
 # One search misses most weaknesses, so the last early policy meets many. The late rounds take smaller steps.
 EARLY_ROUNDS, MANY_SEARCHES = 2, 11
 JITTER = 0.06
+# PPO maximizes a mean. Where waiting pays on some look-alike instances and not on others, it swings from round to
+# round between waiting long and not at all, so the shipped policy gets a fixed least wait.
+WATCH = 0.15
 Found = list[tuple[float, list[float]]]  # ratio and point
 
 
@@ -117,14 +120,15 @@ def search(policy: str, turn: int, budget: int, out: Path) -> Found:
     return list(record["tried"])
 
 
-def hardiest(folders: list[Path], searches: list[Found]) -> Path:
+def hardiest(folders: list[Path], searches: list[Found]) -> LearnedPolicy:
     """The policy with the highest worst ratio on every search's lowest points."""
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 256)
     points = [point for tried in searches for _, point in sorted(tried)[:2]]
     pool = [FixedEpisodes([decode(point).instance()] * len(seeds), seeds) for point in points]
-    worst = {folder: min(episodes.score(load_policy(folder)) for episodes in pool) for folder in folders}
-    print({folder.name: round(ratio, 4) for folder, ratio in worst.items()})
-    return max(folders, key=lambda folder: worst[folder])
+    policies = [LearnedPolicy(read_arrays(folder / "weights.npz"), True, WATCH) for folder in folders]
+    worst = [min(episodes.score(policy) for episodes in pool) for policy in policies]
+    print({folder.name: round(ratio, 4) for folder, ratio in zip(folders, worst, strict=True)})
+    return policies[int(np.argmax(worst))]
 
 
 def main() -> None:
@@ -149,7 +153,7 @@ def main() -> None:
         for _ in range(MANY_SEARCHES if turn == EARLY_ROUNDS else 1):
             searches.append(search(policy, len(searches), arguments.budget, arguments.out))
     last_rounds = [arguments.out / f"round-{turn}" for turn in range(1, arguments.rounds + 1)][-3:]
-    print(f"Ship {hardiest(last_rounds, searches[1:])}")
+    hardiest(last_rounds, searches[1:]).save(arguments.out)
 
 
 if __name__ == "__main__":

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 import torch
 from record_fixtures import FIXTURES, SAMPLE_TRAINING, input_sums
-from train_robust import AdversarialMixture
 
 from sgap_agents import load_policy
 from sgap_agents.config import TrainConfig
-from sgap_agents.inputs import N_INPUTS, Inputs
+from sgap_agents.inputs import N_INPUTS, PRESENT, Inputs
 from sgap_agents.mixture import Mixture
 from sgap_agents.network import ActorCritic
-from sgap_agents.policy import SHIPPED_FOLDER
+from sgap_agents.policy import SHIPPED_FOLDER, LearnedPolicy
 from sgap_agents.training import make_model, train
 from sgap_agents.training_env import WIDTH
 from sgap_baselines import evaluate, proven_ratio, run_episode
@@ -24,6 +23,7 @@ from sgap_env import Instance, SgapError, generate
 from sgap_env.families import FAMILIES
 from sgap_env.objectives import Coverage, Linear
 from sgap_env.seeds import TRAINING_SEEDS, TUNING_SEEDS
+from train_robust import AdversarialMixture
 
 TINY = TrainConfig(**SAMPLE_TRAINING | {"steps": 1536, "validate_every": 512})
 
@@ -170,6 +170,16 @@ def test_robust_holds_where_greedy_falls(family):
     (row,) = evaluate(["robust"], family, instances=1, orders=400).rows
     assert row["ratio_low"] > proven_ratio("feasible-subgap")
     assert row["proven_ratio"] is None
+
+
+def test_while_watching_only_an_item_worth_more_than_all_before_is_taken():
+    eager = {name: np.zeros_like(array) for name, array in load_policy("generalist").weights.items()}
+    eager["direct.weight"][0, PRESENT] = 1
+    env = gym.make(
+        "SGAP-v0", instance=Instance(np.ones((8, 1)), [8], Linear([[5], [4], [10], [18], [1], [1], [1], [1]]))
+    )
+    episode = run_episode(env, LearnedPolicy(eager, watch=0.5), 0, {"order": np.arange(8)})
+    assert episode.assignment.tolist() == [-1, -1, 0, -1, 0, 0, 0, 0]
 
 
 def test_a_stochastic_policy_draws_from_its_rng():

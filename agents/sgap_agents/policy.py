@@ -14,7 +14,7 @@ from sgap_baselines.policies.adapters import as_policy
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
 from sgap_baselines.policies.registry import SHIPPED
 from sgap_env import BatchOracle, SgapError
-from sgap_env.arrays import Ints
+from sgap_env.arrays import Ints, real_number
 from sgap_env.errors import require_extra
 from sgap_env.files import read_record, write_atomically
 
@@ -37,12 +37,15 @@ def weight_shapes(hidden: int) -> dict[str, tuple[int, ...]]:
 
 
 class LearnedPolicy(BatchPolicy):
-    """One network for every agent. A stochastic policy samples its actions; the others take the likeliest."""
+    """One network for every agent. A stochastic policy samples its actions; the others take the likeliest.
+
+    During the first `watch` share of the items, the network may take only an item worth more than all before it.
+    """
 
     method: str | None = None  # shared by the runs that differ only in their seed
 
-    def __init__(self, weights: Weights, stochastic: bool = False) -> None:
-        self.weights, self.stochastic = weights, stochastic
+    def __init__(self, weights: Weights, stochastic: bool = False, watch: float = 0.0) -> None:
+        self.weights, self.stochastic, self.watch = weights, stochastic, real_number("watch", watch, 0.0, 1.0)
 
     def logits(self, rows: Rows) -> Rows:
         """(K, m) from (K, m, N_INPUTS). Rejecting has the logit 0."""
@@ -55,11 +58,16 @@ class LearnedPolicy(BatchPolicy):
 
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         super().start(oracle, rng)
-        self._inputs = Inputs(oracle)
+        self._inputs, self._seen_value = Inputs(oracle), np.zeros((len(oracle), 1))
 
     def decide(self, observation: Observation) -> Ints:
         logits = np.zeros(observation["action_mask"].shape)
-        logits[:, :-1] = np.where(useful_agents(observation), self.logits(self._inputs(observation)[0]), -np.inf)
+        allowed = useful_agents(observation)
+        if self.watch:
+            gains, watching = observation["gains"], observation["progress"] < self.watch
+            allowed &= ~watching | ((gains > self._seen_value) & (self._seen_value > 0))
+            self._seen_value += gains.max(axis=1, keepdims=True)
+        logits[:, :-1] = np.where(allowed, self.logits(self._inputs(observation)[0]), -np.inf)
         if self.stochastic:
             logits += self.rng.gumbel(size=logits.shape)
         return np.asarray(logits.argmax(axis=1))
@@ -69,7 +77,8 @@ class LearnedPolicy(BatchPolicy):
         record = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "inputs": INPUTS_VERSION}
         write_atomically(
             folder / "policy.json",
-            json.dumps(record | {"stochastic": self.stochastic, "method": self.method}, indent=1) + "\n",
+            json.dumps(record | {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}, indent=1)
+            + "\n",
         )
 
 
@@ -98,7 +107,7 @@ def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
         found = weights.get(name)
         if found is None or found.shape != shape or found.dtype != np.float32 or not np.isfinite(found).all():
             raise SgapError(f"{path / 'weights.npz'}: {name} must be finite float32 numbers of shape {shape}")
-    policy = LearnedPolicy(weights, bool(record.get("stochastic")))
+    policy = LearnedPolicy(weights, bool(record.get("stochastic")), record.get("watch", 0.0))
     policy.method = record.get("method")
     return policy
 

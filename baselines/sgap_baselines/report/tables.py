@@ -33,7 +33,7 @@ _LATEX = {
 
 def markdown_text(text: str) -> str:
     """Brackets are left alone where they hold an interval."""
-    return re.sub(r"[\\`*_<>|&~!#$@]|\[(?![-+\d., ]+\]$)|(?<=:)/|(?<=www)\.", r"\\\g<0>", printable(text))
+    return re.sub(r"[\\`*_<>|&~!#$@]|\[(?![-+\d.,% ]+\]$)|(?<=:)/|(?<=www)\.", r"\\\g<0>", printable(text))
 
 
 def markdown_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
