@@ -75,11 +75,8 @@ class LearnedPolicy(BatchPolicy):
     def save(self, folder: Path) -> None:
         write_arrays(folder / "weights.npz", self.weights)
         record = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "inputs": INPUTS_VERSION}
-        write_atomically(
-            folder / "policy.json",
-            json.dumps(record | {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}, indent=1)
-            + "\n",
-        )
+        record |= {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}
+        write_atomically(folder / "policy.json", json.dumps(record, indent=1) + "\n")
 
 
 def useful_agents(observation: Observation) -> Any:
