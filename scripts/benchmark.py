@@ -86,7 +86,7 @@ def episode() -> None:
 
 
 def solver() -> None:
-    for n, m, rounds in ((100, 5, 15), (1000, 50, 3)):
+    for n, m, rounds in ((100, 5, 31), (1000, 50, 3)):
         solve = functools.partial(continuous_greedy, generate("coverage", 0, n, m))
         race(
             f"continuous greedy {n} x {m}, against warm highspy",

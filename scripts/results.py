@@ -43,7 +43,7 @@ def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -
     table = markdown_table(headings, rows)
     print(table, flush=True)
     marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    PAGE.write_text(marked.sub(lambda _: table, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    PAGE.write_text(marked.sub(lambda _: table, PAGE.read_text(encoding="utf-8"), count=1), encoding="utf-8")
 
 
 def row_of(results: Results, policy: str) -> Record:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import results
+
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -30,3 +32,11 @@ def test_links_lead_to_files():
     ]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_publishing_a_table_leaves_the_next_one_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(results, "PAGE", tmp_path / "page.md")
+    rest = "<!-- end -->\ntext\n<!-- b -->\nold\n<!-- end -->\n"
+    results.PAGE.write_text("<!-- a -->\n" + rest)
+    results.publish("a", ["x"], [["1"]])
+    assert results.PAGE.read_text() == "<!-- a -->\n| x |\n| --- |\n| 1 |\n" + rest

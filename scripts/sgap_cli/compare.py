@@ -30,7 +30,7 @@ def compare(
         ),
     ] = None,
     instances: Annotated[int | None, Option(help="Instances of the family.  [default: 20]")] = None,
-    orders: Annotated[int | None, Option(help="Orders per instance.  [default: 10, or up to 200 for a file]")] = None,
+    orders: Annotated[int | None, Option(help="Orders per instance.  [default: 5, or up to 200 for a file]")] = None,
     seed: Annotated[int, Option(help="Picks the evaluation instances and orders.")] = 0,
     node_limit: Annotated[
         int | None, Option(help="Branch-and-bound nodes per optimum.  [default: about a second's worth]")

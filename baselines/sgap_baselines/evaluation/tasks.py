@@ -16,7 +16,7 @@ from sgap_env.seeds import EVALUATION_SEEDS, SEED_MASK, derive_seed
 from sgap_env.source import FamilyLike, Source, as_instance
 
 SEEDS_PER_RUN = 2**20
-DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 10
+DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 5
 MOST_EPISODES = 10**7  # per policy
 
 

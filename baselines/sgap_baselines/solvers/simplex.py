@@ -36,6 +36,8 @@ class Simplex(NamedTuple):
     price: Floats  # (m + 1,)
     column: Floats  # (m + 1,): scratch
     rate: Floats  # (items,): scratch, all zero between pivots
+    movers: Ints  # (2m + 1, 2): scratch, a variable and its place
+    falls: Floats  # (2m + 1,): scratch
     shortlist: Ints  # scratch: the items worth pricing again
 
 
@@ -56,6 +58,8 @@ def allocate(n_items: int, n_agents: int, n_pairs: int) -> Simplex:
         np.zeros(n_agents + 1),
         np.zeros(n_agents + 1),
         np.zeros(n_items),
+        np.zeros((2 * n_agents + 1, 2), np.int64),
+        np.zeros(2 * n_agents + 1),
         np.zeros(24, np.int64),
     )
     s.first[0] = n_agents
@@ -126,12 +130,13 @@ def _profit(s: Simplex, variable: int) -> float:
 @inlined
 def _best_of(s: Simplex, item: int) -> tuple[int, float]:
     """The item's most attractive variable and its reduced cost."""
-    best, most = s.first[item], 0.0
-    for variable in range(s.first[item] + 1, s.first[item + 1]):
+    index = np.uint64(item)
+    best, most = np.uint64(s.first[index]), 0.0
+    for variable in range(best + np.uint64(1), np.uint64(s.first[index + np.uint64(1)])):
         profit = _profit(s, variable)
         best = variable if profit > most else best
-        most = max(most, profit)
-    return best, most - _profit(s, s.key[item])
+        most = profit if profit > most else most
+    return np.int64(best), most - _profit(s, s.key[index])  # type: ignore[return-value]
 
 
 @internal
@@ -197,18 +202,26 @@ def _first_attractive(s: Simplex, n_items: int, tolerance: float) -> tuple[int, 
 
 
 @inlined
-def _blocker(s: Simplex, index: int, entering: int) -> tuple[int, float]:
-    """The `index`-th basic variable that may fall as `entering` rises, and how fast it does."""
-    m = len(s.basic)
-    if index < m:
-        return s.basic[index], s.column[index]
-    member = s.basic[index - m] if index < 2 * m else entering
-    if member < m:
-        return member, 0.0
-    return s.key[s.item[member]], s.rate[s.item[member]]
+def _list_movers(s: Simplex, entering: int) -> int:
+    """Fill `movers` and `falls` with the basic variables that change as `entering` rises, and count them.
+
+    A mover's place is its row, or m plus the row of another variable of its item, or 2m for the entering item's key.
+    """
+    m, count = len(s.basic), np.uint64(0)
+    for row in range(np.uint64(m)):
+        s.movers[count, 0], s.movers[count, 1], s.falls[count] = s.basic[row], row, s.column[row]
+        count += np.uint64(s.column[row] != 0.0)
+    for row in range(m + 1):
+        member = s.basic[np.uint64(row)] if row < m else entering
+        if member >= m:
+            item = s.item[np.uint64(member)]
+            s.movers[count, 0], s.movers[count, 1], s.falls[count] = s.key[item], m + row, s.rate[item]
+            count += np.uint64(s.rate[item] != 0.0)
+            s.rate[item] = 0.0
+    return np.int64(count)  # type: ignore[return-value]
 
 
-@kernel
+@inlined
 def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
     """Bring a variable into the basis and return the step's length, or -1 if nothing blocks it."""
     m = len(s.basic)
@@ -222,25 +235,19 @@ def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
             s.rate[s.item[s.basic[row]]] -= s.column[row]
 
     # Harris's ratio test: the longest safe step first, then the largest pivot within it.
-    limit = np.inf
-    for index in range(2 * m + 1):
-        variable, rate = _blocker(s, index, entering)
-        if rate > PIVOT:
-            limit = min(limit, (max(s.x[variable], 0.0) + SLACK) / rate)
+    movers, limit = range(np.uint64(_list_movers(s, entering))), np.inf
+    for index in movers:
+        room = (max(s.x[np.uint64(s.movers[index, 0])], 0.0) + SLACK) / s.falls[index]
+        limit = min(limit, room if s.falls[index] > PIVOT else np.inf)
     leaving, pivot, position = -1, 0.0, -1
-    for index in range(2 * m + 1):
-        variable, rate = _blocker(s, index, entering)
-        blocks = rate > PIVOT and s.x[variable] <= limit * rate
+    for index in movers:
+        variable, rate = s.movers[index, 0], s.falls[index]
+        blocks = (rate > PIVOT) & (s.x[np.uint64(variable)] <= limit * rate)
         if blocks and (leaving < 0 or (variable < leaving if bland else rate > pivot)):
-            leaving, pivot, position = variable, rate, index
+            leaving, pivot, position = variable, rate, s.movers[index, 1]
     length = max(s.x[leaving], 0.0) / pivot if leaving >= 0 else 0.0
-
-    for index in range(2 * m + 1):
-        variable, rate = _blocker(s, index, entering)
-        if rate != 0.0:
-            s.x[variable] -= length * rate
-            if index >= m:
-                s.rate[s.item[variable]] = 0.0
+    for index in movers:
+        s.x[np.uint64(s.movers[index, 0])] -= length * s.falls[index]
     if leaving < 0:
         return -1.0
     s.x[leaving], s.x[entering] = 0.0, length
@@ -255,7 +262,7 @@ def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
     return length
 
 
-@internal
+@inlined
 def _swap_key(s: Simplex, row: int) -> None:
     """Make the basic variable of `row` its item's key, and put the old key in its place."""
     m, item = len(s.basic), s.item[s.basic[row]]
@@ -268,7 +275,7 @@ def _swap_key(s: Simplex, row: int) -> None:
     s.basic[row], s.key[item] = s.key[item], s.basic[row]
 
 
-@internal
+@inlined
 def _replace(s: Simplex, row: int, entering: int, reduced: float) -> None:
     m, scale = len(s.basic), 1.0 / s.column[row]
     for agent in range(np.uint64(m)):
