@@ -134,7 +134,7 @@ def _best_of(s: Simplex, item: int) -> tuple[int, float]:
     best, most = np.uint64(s.first[index]), 0.0
     for variable in range(best + np.uint64(1), np.uint64(s.first[index + np.uint64(1)])):
         profit = _profit(s, variable)
-        best = variable if profit > most else best
+        best = variable if profit > most else best  # type: ignore[assignment]
         most = profit if profit > most else most
     return np.int64(best), most - _profit(s, s.key[index])  # type: ignore[return-value]
 
