@@ -29,7 +29,7 @@ from public_data import adwords
 from sgap_baselines import continuous_greedy, evaluate, make_policy, run_episode, solve_offline
 from sgap_baselines.solvers import lp
 from sgap_baselines.workers import Workers
-from sgap_env import generate, load_instance
+from sgap_env import Instance, generate, load_instance
 from sgap_env.arrays import Floats
 from sgap_env.families import FAMILIES
 
@@ -86,14 +86,13 @@ def episode() -> None:
 
 
 def solver() -> None:
-    for n, m, rounds in ((100, 5, 31), (1000, 50, 3)):
-        solve = functools.partial(continuous_greedy, generate("coverage", 0, n, m))
-        race(
-            f"continuous greedy {n} x {m}, against warm highspy",
-            solve,
-            functools.partial(solve, backend="highs"),
-            rounds,
-        )
+    def solve(instances: list[Instance], backend: str) -> float:
+        return sum(continuous_greedy(instance, backend=backend).value for instance in instances)
+
+    for n, m, count, rounds in ((100, 5, 20, 15), (1000, 50, 1, 3)):
+        instances = [generate("coverage", seed, n, m) for seed in range(count)]
+        ours, theirs = (functools.partial(solve, instances, backend) for backend in ("simplex", "highs"))
+        race(f"continuous greedy {n} x {m}, against warm highspy", ours, theirs, rounds, count)
     lp.counts.clear()
     for family in FAMILIES:
         env = gym.make("SGAP-v0", family=family)

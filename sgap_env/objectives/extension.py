@@ -4,7 +4,7 @@ import numpy as np
 
 from sgap_env.arrays import Floats
 from sgap_env.jit import compiled, internal
-from sgap_env.objectives.kernels import COVERAGE, FACILITY, LINEAR, Packed, commit, empty_memory, gain, start
+from sgap_env.objectives.kernels import COVERAGE, FACILITY, LINEAR, Packed, chance, commit, empty_memory, gain, start
 from sgap_env.seeds import stream_key, uniform
 
 
@@ -34,10 +34,19 @@ def _coverage(f: Packed, x: Floats, uncovered: Floats, gains: Floats) -> float:
     value = 0.0
     for pair in range(len(x)):
         if x[pair] > 0.0:
-            for entry in range(f.indptr[pair], f.indptr[pair + 1]):
-                chance = x[pair] * f.data[entry]
-                value += chance * uncovered[f.indices[entry]]
-                uncovered[f.indices[entry]] *= 1.0 - chance
+            covered = 0.0
+            for entry in range(np.uint64(f.indptr[pair]), np.uint64(f.indptr[pair + 1])):
+                element, reach = np.uint32(f.indices[entry]), x[pair] * chance(f, entry)
+                covered += reach * uncovered[element]
+                uncovered[element] *= 1.0 - reach
+            value += covered
+    if f.zero_one:  # a pair in R leaves its elements covered, so it needs no correction
+        for pair in range(len(x)):
+            total = 0.0
+            for entry in range(np.uint64(f.indptr[pair]), np.uint64(f.indptr[pair + 1])):
+                total += uncovered[np.uint32(f.indices[entry])]
+            gains[pair] = total
+        return value
     for pair in range(len(x)):
         total = 0.0
         if x[pair] == 0.0:

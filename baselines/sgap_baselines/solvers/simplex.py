@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import fits_compiled
-from sgap_env.jit import compiled, inlined, internal, kernel
+from sgap_env.jit import compiled, inlined, internal, kernel, vectorized
 
 OPTIMALITY = 1e-12  # relative to the largest weight
 PIVOT = 1e-11
 SLACK = 1e-12  # how far the ratio test may overshoot to find a larger pivot
 ACCEPTED_GAP = 1e-8
 ACCEPTED_VIOLATION = 1e-8
+SHORTLIST, REFILL = 8, 3  # its length, and below which it is filled up while the scan still finds enough
 STALL = 200  # degenerate pivots in a row before Bland's rule takes over
 
 
@@ -38,7 +39,7 @@ class Simplex(NamedTuple):
     rate: Floats  # (items,): scratch, all zero between pivots
     movers: Ints  # (2m + 1, 2): scratch, a variable and its place
     falls: Floats  # (2m + 1,): scratch
-    shortlist: Ints  # scratch: the items worth pricing again
+    shortlist: Ints  # scratch: the variables worth pricing again
 
 
 @compiled
@@ -60,7 +61,7 @@ def allocate(n_items: int, n_agents: int, n_pairs: int) -> Simplex:
         np.zeros(n_items),
         np.zeros((2 * n_agents + 1, 2), np.int64),
         np.zeros(2 * n_agents + 1),
-        np.zeros(24, np.int64),
+        np.zeros(SHORTLIST, np.int64),
     )
     s.first[0] = n_agents
     for agent in range(n_agents):
@@ -97,9 +98,7 @@ def build(costs: Floats, budgets: Floats) -> Simplex:
 @kernel
 def solve(s: Simplex, n_items: int) -> float:
     """Maximize from the basis at hand and return a bound that the solution meets, or -1 if it fails the checks."""
-    largest = 0.0
-    for variable in range(np.uint64(s.first[n_items])):
-        largest = max(largest, s.weight[variable])
+    largest = _largest(s.weight[: s.first[n_items]])
     for _ in range(2):
         _optimize(s, n_items, OPTIMALITY * largest)
         bound = _checked_bound(s, n_items)
@@ -107,6 +106,14 @@ def solve(s: Simplex, n_items: int) -> float:
             return bound
         _restart(s, n_items)  # which also rids the inverse of its rounding errors
     return -1.0
+
+
+@vectorized
+def _largest(weights: Floats) -> float:
+    largest = 0.0
+    for weight in weights:
+        largest = weight if weight > largest else largest
+    return largest
 
 
 @internal
@@ -153,34 +160,35 @@ def _set_prices(s: Simplex) -> None:
 
 @internal
 def _optimize(s: Simplex, n_items: int, tolerance: float) -> None:
-    """Partial pricing: scan on until a shortlist is full, then pivot on its best while any is attractive."""
+    """Partial pricing: scan on until a shortlist is full, and pivot on the best that it holds."""
     m = len(s.basic)
     _set_prices(s)
     listed = cursor = stalled = 0
+    full = False
     for _ in range(1000 + 20 * s.first[n_items]):
         entering, reduced = -1, tolerance
         if stalled > STALL:
             entering, reduced = _first_attractive(s, n_items, tolerance)
         else:
-            for agent in range(m):
+            for agent in range(np.uint64(m)):
                 if -s.price[agent] > reduced:
-                    entering, reduced = agent, -s.price[agent]
+                    entering, reduced = np.int64(agent), -s.price[agent]
             kept = 0
             for index in range(listed):
-                variable, gain = _best_of(s, s.shortlist[index])
-                s.shortlist[kept] = s.shortlist[index]
+                variable = s.shortlist[np.uint64(index)]
+                gain = _profit(s, variable) - _profit(s, s.key[s.item[np.uint64(variable)]])
+                s.shortlist[np.uint64(kept)] = variable
                 kept += gain > tolerance
-                if gain > reduced:
-                    entering, reduced = variable, gain
+                entering, reduced = variable if gain > reduced else entering, max(reduced, gain)
             listed = kept
-            for _ in range(n_items if entering < 0 else 0):
+            for _ in range(n_items if entering < 0 or (listed < REFILL and full) else 0):
                 variable, gain = _best_of(s, cursor)
-                s.shortlist[listed] = cursor
+                s.shortlist[np.uint64(listed)] = variable
                 listed += gain > tolerance
-                if gain > reduced:
-                    entering, reduced = variable, gain
+                entering, reduced = variable if gain > reduced else entering, max(reduced, gain)
                 cursor = cursor + 1 if cursor + 1 < n_items else 0
-                if listed == len(s.shortlist):
+                full = listed == len(s.shortlist)
+                if full:
                     break
         if entering < 0:
             return
@@ -232,33 +240,35 @@ def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
     for row in range(np.uint64(m)):
         s.column[row] = s.inverse[row, s.agent[entering]] * s.cost[entering] - s.inverse[row, key_agent] * key_cost
         if s.basic[row] >= m:
-            s.rate[s.item[s.basic[row]]] -= s.column[row]
+            s.rate[s.item[np.uint64(s.basic[row])]] -= s.column[row]
 
     # Harris's ratio test: the longest safe step first, then the largest pivot within it.
     movers, limit = range(np.uint64(_list_movers(s, entering))), np.inf
     for index in movers:
         room = (max(s.x[np.uint64(s.movers[index, 0])], 0.0) + SLACK) / s.falls[index]
         limit = min(limit, room if s.falls[index] > PIVOT else np.inf)
-    leaving, pivot, position = -1, 0.0, -1
+    chosen, most = -1, 0.0
     for index in movers:
         variable, rate = s.movers[index, 0], s.falls[index]
         blocks = (rate > PIVOT) & (s.x[np.uint64(variable)] <= limit * rate)
-        if blocks and (leaving < 0 or (variable < leaving if bland else rate > pivot)):
-            leaving, pivot, position = variable, rate, s.movers[index, 1]
-    length = max(s.x[leaving], 0.0) / pivot if leaving >= 0 else 0.0
+        merit = (len(s.x) - variable if bland else rate) if blocks else 0.0
+        chosen = np.int64(index) if merit > most else chosen
+        most = merit if merit > most else most
+    if chosen < 0:
+        return -1.0
+    leaving, position, pivot = s.movers[chosen, 0], s.movers[chosen, 1], s.falls[chosen]
+    length = max(s.x[leaving], 0.0) / pivot
     for index in movers:
         s.x[np.uint64(s.movers[index, 0])] -= length * s.falls[index]
-    if leaving < 0:
-        return -1.0
     s.x[leaving], s.x[entering] = 0.0, length
     if position == 2 * m:  # the entering variable's own key, alone in its item: the working basis stays
         s.key[s.item[entering]] = entering
         return length
     if position >= m:
         position -= m
-        _swap_key(s, position)
+        _swap_key(s, np.uint64(position))
         s.column[position] = pivot
-    _replace(s, position, entering, reduced)
+    _replace(s, np.uint64(position), entering, reduced)
     return length
 
 
@@ -268,8 +278,8 @@ def _swap_key(s: Simplex, row: int) -> None:
     m, item = len(s.basic), s.item[s.basic[row]]
     for agent in range(np.uint64(m)):
         s.inverse[row, agent] = -s.inverse[row, agent]
-    for other in range(m):
-        if other != row and s.basic[other] >= m and s.item[s.basic[other]] == item:
+    for other in range(np.uint64(m)):
+        if other != row and s.basic[other] >= m and s.item[np.uint64(s.basic[other])] == item:
             for agent in range(np.uint64(m)):
                 s.inverse[row, agent] -= s.inverse[other, agent]
     s.basic[row], s.key[item] = s.key[item], s.basic[row]
@@ -281,7 +291,7 @@ def _replace(s: Simplex, row: int, entering: int, reduced: float) -> None:
     for agent in range(np.uint64(m)):
         s.inverse[row, agent] *= scale
         s.price[agent] += reduced * s.inverse[row, agent]
-    for other in range(m):
+    for other in range(np.uint64(m)):
         factor = s.column[other]
         if other != row and abs(factor) > 1e-15:
             for agent in range(np.uint64(m)):
@@ -298,16 +308,16 @@ def _checked_bound(s: Simplex, n_items: int) -> float:
         s.price[agent], load[agent] = max(s.price[agent], 0.0), 0.0
         bound += s.price[agent]
     for item in range(n_items):
-        most = total = 0.0
+        most = total = worth = 0.0
         for variable in range(np.uint64(s.first[item] + 1), np.uint64(s.first[item + 1])):
             most = max(most, _profit(s, variable))
-            if s.x[variable] > 0.0:
-                total += s.x[variable]
-                value += s.x[variable] * s.weight[variable]
-                load[s.agent[variable]] += s.x[variable] * s.cost[variable]
+            share = max(s.x[variable], 0.0)
+            total += share
+            worth += share * s.weight[variable]
+            load[s.agent[variable]] += share * s.cost[variable]
         if not total <= 1.0 + ACCEPTED_VIOLATION:
             return -1.0
-        bound += most
+        value, bound = value + worth, bound + most
     for agent in range(m):
         if not load[agent] <= 1.0 + ACCEPTED_VIOLATION:
             return -1.0
