@@ -33,7 +33,7 @@ from sgap_env.families import ORDINARY_FAMILIES
 ROOT = Path(__file__).resolve().parent.parent
 RUNS, PAGE, POOL = ROOT / "runs", ROOT / "docs" / "results.md", ROOT / "docs" / "counter-examples"
 DATA = Path(os.environ.get("SGAP_DATA", ROOT.parent / "shared" / "data"))
-PRICED = ["threshold", "dual-descent", "resolve"]
+PRICED = ["threshold", "dual-descent", "resolve", "discounted"]
 SEARCHED = ["random", "greedy", "msvv", *PRICED, "generalist", "robust", "feasible-subgap", "submatching"]
 SEARCH_BUDGET = 30_000
 
@@ -84,7 +84,7 @@ def standard(jobs: int) -> Results:
 
 
 def stress_suite(jobs: int) -> None:
-    policies = ["greedy", "dual-descent", "resolve", "generalist", "robust", "feasible-subgap"]
+    policies = ["greedy", "dual-descent", "resolve", "discounted", "generalist", "robust", "feasible-subgap"]
     by_policy_and_task("stress", evaluate(policies, suite="stress", jobs=jobs, out=RUNS / "stress"))
 
 
@@ -106,6 +106,11 @@ def default_training(jobs: int) -> None:
     rows = [
         [row["policy"].replace("learned#", "seed "), *against_best(results, row), taken]
         for row, taken in zip(learned, [*minutes, ""], strict=True)
+    ]
+    rows += [
+        [row["policy"], *against_best(results, row), ""]
+        for row in results.rows
+        if row["policy"] in PRICED and row["policy"] != row["best_baseline"]
     ]
     publish("default", ["run", "ratio", "best baseline", "difference", "minutes of training"], rows)
 
@@ -131,9 +136,11 @@ def typed_training(jobs: int) -> None:
 
 
 def ablation(jobs: int) -> None:
-    base = TrainConfig(steps=1_500_000, validate_every=1_500_000, validation_episodes=2048)
+    base = TrainConfig(steps=2_000_000, validate_every=2_000_000, validation_episodes=4096)
     configs = {"nothing": base, "twins": dataclasses.replace(base, twins=1)}
     configs |= {name: dataclasses.replace(base, without=(name,)) for name in ABLATIONS}
+    configs["soap"] = dataclasses.replace(configs["soap"], learning_rate=0.003)  # Adam takes smaller steps
+    configs["nothing, another seed"] = dataclasses.replace(base, seed=1)
     curves = train_all({f"ablation/{name}": config for name, config in configs.items()}, jobs)
     rows = [[name, f"{curve[-1, 1]:.4f}"] for name, curve in zip(configs, curves.values(), strict=True)]
     (episodes,) = Mixture(base).validation()

@@ -15,7 +15,7 @@ import numpy as np
 
 from sgap_agents.config import TrainConfig
 from sgap_agents.mixture import VALIDATION_SEEDS, Mixture
-from sgap_agents.policy import SHIPPED_FOLDER, LearnedPolicy, load_policy, read_arrays
+from sgap_agents.policy import SHIPPED_FOLDER, LearnedPolicy, load_policy
 from sgap_agents.training import train
 from sgap_baselines import stress
 from sgap_baselines.adversary.space import DIMENSIONS, N_CLASSES, STRESS_STARTS, ClassPoint, decode
@@ -38,11 +38,8 @@ LATE_SHARES = {
     "stress": 0.03,
 }
 # One search misses most weaknesses, so the last early policy meets many. The late rounds take smaller steps.
-EARLY_ROUNDS, MANY_SEARCHES = 2, 11
+EARLY_ROUNDS, MANY_SEARCHES = 2, 6
 JITTER = 0.06
-# PPO maximizes a mean. Where waiting pays on some look-alike instances and not on others, it swings from round to
-# round between waiting long and not at all, so the shipped policy gets a fixed least wait.
-WATCH = 0.15
 Found = list[tuple[float, list[float]]]  # ratio and point
 
 
@@ -125,17 +122,19 @@ def hardiest(folders: list[Path], searches: list[Found]) -> LearnedPolicy:
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 256)
     points = [point for tried in searches for _, point in sorted(tried)[:2]]
     pool = [FixedEpisodes([decode(point).instance()] * len(seeds), seeds) for point in points]
-    policies = [LearnedPolicy(read_arrays(folder / "weights.npz"), True, WATCH) for folder in folders]
+    policies = [load_policy(folder) for folder in folders]
     worst = [min(episodes.score(policy) for episodes in pool) for policy in policies]
     print({folder.name: round(ratio, 4) for folder, ratio in zip(folders, worst, strict=True)})
-    return policies[int(np.argmax(worst))]
+    best = policies[int(np.argmax(worst))]
+    assert isinstance(best, LearnedPolicy)
+    return best
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--config", type=Path, default=SHIPPED_FOLDER / "robust" / "config.toml")
-    parser.add_argument("--rounds", type=int, default=6)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--budget", type=int, default=20_000, help="episodes per search")
     arguments = parser.parse_args()
     config = TrainConfig.from_toml(arguments.config)

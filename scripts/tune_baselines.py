@@ -1,6 +1,6 @@
 """Tune the baselines' parameters on tuning seeds, and write the file that `make_policy` reads.
 
-python scripts/tune_baselines.py [--generations 30] [--episodes 192] [POLICY ...]
+python scripts/tune_baselines.py [--generations 30] [--episodes 192] [--family F]... [POLICY ...]
 
 A stored setting is the starting point, and stays unless the search beats it.
 """
@@ -21,9 +21,10 @@ from sgap_baselines.policies.registry import BASELINES, OVERALL, TUNED_FILE
 from sgap_env import generate
 from sgap_env.arrays import Floats
 from sgap_env.families import FAMILIES, ORDINARY_FAMILIES
+from sgap_env.files import write_atomically
 from sgap_env.seeds import TUNING_SEEDS
 
-TUNED = ("msvv", "threshold", "dual-descent", "resolve")
+TUNED = ("msvv", "threshold", "dual-descent", "resolve", "discounted")
 POPULATION = 12
 NOISY = {"secretary": 8, "typed": 3, "knapsack": 2}  # cheap and noisy families get more episodes
 Parameters = dict[str, float]
@@ -116,16 +117,17 @@ def main() -> None:
     parser.add_argument("policies", nargs="*", default=TUNED)
     parser.add_argument("--generations", type=int, default=30)
     parser.add_argument("--episodes", type=int, default=192)
+    parser.add_argument("--family", action="append", choices=[*ORDINARY_FAMILIES, OVERALL])
     arguments = parser.parse_args()
     for name in arguments.policies:
         # Without a family, msvv stays the published rule.
-        families = [*ORDINARY_FAMILIES, *([] if name == "msvv" else [OVERALL])]
-        stored = json.loads(TUNED_FILE.read_text(encoding="utf-8"))
-        known = stored["parameters"].get(name, {})
-        effort = arguments.generations, arguments.episodes
-        tuned = {family: tune(name, family, known.get(family, {}), *effort) for family in families}
-        stored["parameters"][name] = tuned
-        TUNED_FILE.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
+        for family in arguments.family or [*ORDINARY_FAMILIES, OVERALL]:
+            if (name, family) != ("msvv", OVERALL):
+                known = json.loads(TUNED_FILE.read_bytes())["parameters"].get(name, {}).get(family, {})
+                tuned = tune(name, family, known, arguments.generations, arguments.episodes)
+                stored = json.loads(TUNED_FILE.read_bytes())
+                stored["parameters"].setdefault(name, {})[family] = tuned
+                write_atomically(TUNED_FILE, json.dumps(stored, indent=1) + "\n")
 
 
 if __name__ == "__main__":

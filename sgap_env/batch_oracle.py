@@ -1,4 +1,4 @@
-"""The oracle of K episodes at once. Every answer is given each episode's assignment so far."""
+"""The oracle of K episodes at once. Answers are given each episode's assignment so far, unless they say not."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -11,6 +11,7 @@ from sgap_env.episodes import Episodes
 from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.jit import compiled, inlined, internal, kernel
 from sgap_env.objectives.kernels import COVERAGE, LINEAR, LOG, Packed, chance, commit, gain, memory_size
+from sgap_env.offer_gains import general_offer_gains, offer_gains
 from sgap_env.tables import (
     DECIDED,
     GENERAL,
@@ -99,6 +100,28 @@ class BatchOracle:
             self._general_overlap(copy, checked[index, slots], scale[index, slots], overlap[index])
         return overlap
 
+    def offer_gains(self) -> tuple[Floats, Floats]:
+        """Two more gains of the item on offer, each (K, m) with 0 where the pair is forbidden.
+
+        The lone gain is what it would add to the empty set. The exclusive gain is what it would add now if another
+        agent had the item too, in the mean over the other agents allowed it; without any, it is the gain.
+        """
+        t = self._episodes.tables
+        lone, exclusive = offer_gains(t, self._copies.start, len(self))
+        for copy, state in self._episodes.states.items():
+            if copy in self._copies and lone[index := copy - self._copies.start].any():
+                agents, m = np.flatnonzero(lone[index]), state.objective.n_agents
+                pairs = t.order[copy, t.counters[copy, DECIDED]] * m + agents
+                found = general_offer_gains(state.objective, self._taken(copy), pairs)
+                lone[index, agents], exclusive[index, agents] = found
+        return lone, exclusive
+
+    def _taken(self, copy: int) -> Ints:
+        """The assignment so far, as flat pairs."""
+        t = self._episodes.tables
+        positions = np.flatnonzero(t.decisions[copy, : t.counters[copy, DECIDED]] >= 0)
+        return np.asarray(t.order[copy, positions] * t.counters[copy, N_AGENTS] + t.decisions[copy, positions])
+
     def _counter(self, column: int) -> Ints:
         return self._episodes.tables.counters[self._rows, column].copy()
 
@@ -124,13 +147,10 @@ class BatchOracle:
             return
         slots, agents = np.nonzero(weights[:, :m] * (positions != now)[:, None])
         pairs = t.order[copy, positions[slots]] * m + agents
-        taken = np.flatnonzero(t.decisions[copy, :now] >= 0)
         before = state.flat_gains(pairs)
         for agent in range(m):
             trial = state.objective.start()
-            trial.flat_commit(
-                np.append(t.order[copy, taken] * m + t.decisions[copy, taken], t.order[copy, now] * m + agent)
-            )
+            trial.flat_commit(np.append(self._taken(copy), t.order[copy, now] * m + agent))
             overlap[agent] = weights[slots, agents] @ (before - trial.flat_gains(pairs))
 
 

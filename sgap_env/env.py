@@ -10,10 +10,10 @@ import numpy as np
 from sgap_env import dynamics
 from sgap_env.arrays import Bools, Ints
 from sgap_env.episodes import Episodes, observation_space, parse_options, training_seed
-from sgap_env.errors import SgapError, unknown_name
+from sgap_env.errors import SgapError
 from sgap_env.instance import Instance
 from sgap_env.oracle import Oracle
-from sgap_env.render import RENDER_MODES, render
+from sgap_env.render import RENDER_MODES, checked_render_mode, render
 from sgap_env.source import FamilyLike, InstanceLike, Source
 from sgap_env.tables import INVALID, REWARD
 
@@ -38,11 +38,9 @@ class SgapEnv(gym.Env[Any, Any]):
         render_mode: str | None = None,
         **family_options: Any,
     ) -> None:
-        if render_mode not in (None, *RENDER_MODES):
-            raise unknown_name("render mode", render_mode, RENDER_MODES)
+        self.render_mode = checked_render_mode(render_mode)
         self._episodes = Episodes(Source(family, instance, family_options), 1, observation, overflow)
         self._strict, self._running = strict, False
-        self.render_mode = render_mode
         self.oracle = Oracle(self._episodes)
         self.action_space = gym.spaces.Discrete(self._episodes.n_agents + 1)
         self.observation_space = observation_space(observation, self._episodes.n_agents)

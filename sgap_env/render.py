@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sgap_env.errors import unknown_name
 from sgap_env.tables import BUDGET, COST, DECIDED, GAIN, LOAD, VALUE
 from sgap_env.text import printable
 
@@ -22,6 +23,12 @@ class _Row(NamedTuple):
     asked: float
     fits: bool
     note: str
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    if mode not in (None, *RENDER_MODES):
+        raise unknown_name("render mode", mode, RENDER_MODES)
+    return mode
 
 
 def render(episodes: "Episodes", copy: int, mode: str) -> Any:

@@ -16,7 +16,7 @@ from sgap_env.env import SgapEnv
 from sgap_env.episodes import Episodes, observation_space, parse_options, training_seed
 from sgap_env.errors import SgapError, unknown_name
 from sgap_env.instance import Instance
-from sgap_env.render import RENDER_MODES, render
+from sgap_env.render import checked_render_mode, render
 from sgap_env.source import FamilyLike, InstanceLike, Source
 from sgap_env.tables import INVALID, REWARD
 
@@ -45,14 +45,13 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
         pad_agents: bool = False,
         **family_options: Any,
     ) -> None:
-        if render_mode not in (None, *RENDER_MODES):
-            raise unknown_name("render mode", render_mode, RENDER_MODES)
+        self.render_mode = checked_render_mode(render_mode)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             raise unknown_name("autoreset mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.num_envs, self.render_mode = whole_number("num_envs", num_envs, 1), render_mode
+        self.num_envs = whole_number("num_envs", num_envs, 1)
         source = Source(family, instance, family_options)
         self._episodes = Episodes(source, self.num_envs, observation, overflow, pad_agents)
         self._strict = bool(strict)

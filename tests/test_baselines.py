@@ -11,13 +11,14 @@ from scipy import optimize
 from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode
 from sgap_baselines.fixed_episodes import FixedEpisodes
 from sgap_baselines.market import Market
+from sgap_baselines.outlook import Outlook
 from sgap_baselines.policies.registry import applicable_baselines
 from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES
 from sgap_env.families.typed import item_types
 from sgap_env.objectives import Linear
 
-PRICED = ("threshold", "dual-descent", "resolve")
+PRICED = ("threshold", "dual-descent", "resolve", "discounted")
 HEURISTICS = ("random", "greedy", "msvv", "secretary", *PRICED, "generalist", "robust")
 
 
@@ -53,6 +54,25 @@ def test_market_prices_approach_the_duals_of_the_lp():
     rows = np.vstack([np.tile(np.eye(3), 200) * shares, np.kron(np.eye(200), np.ones(3))])
     duals = -optimize.linprog(-instance.objective.values[:200].ravel(), rows, np.ones(203)).ineqlin.marginals[:3]
     assert book.price[0] == pytest.approx(duals, rel=0.03)
+
+
+def test_the_outlook_equals_plain_means_and_starts_each_episode_afresh():
+    envs = gym.make_vec("SGAP-v0", 1, family="matching", n_items=20, autoreset_mode="SameStep")
+    seen, _ = envs.reset(seed=0)
+    outlook, history = Outlook(envs.oracle, forget=0.1), []
+    for step in range(32):
+        found = outlook.update(seen)
+        history.append([found.lone[0], found.exclusive[0], seen["gains"][0].copy()])
+        seen, *_ = envs.step([seen["gains"].argmax() if step % 3 == 0 else 10])
+    lone, exclusive, gains = np.transpose(history[20:], (1, 0, 2))
+    offered, recency = np.ma.masked_equal(lone, 0), 0.9 ** np.arange(12)[::-1]
+    assert found.own_scale[0] == pytest.approx(offered.mean(axis=0).filled(np.nan))
+    assert found.scale[0] == pytest.approx(offered.mean())
+    assert found.spread[0] == pytest.approx((offered - offered.mean(axis=1, keepdims=True)).std())
+    assert found.mean_cost[0] == pytest.approx(1)
+    assert found.fresh[0] == pytest.approx(recency @ gains / (recency @ lone))
+    assert found.fresh_exclusive[0] == pytest.approx(recency @ exclusive / (recency @ lone))
+    assert found.fresh_exclusive.mean() < found.fresh.mean() < 1
 
 
 def test_the_default_family_leaves_something_to_learn():

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import random
 import shutil
@@ -12,6 +13,7 @@ from sgap_baselines import Policy, evaluate, load_results, run_episode
 from sgap_baselines.evaluation import bounds
 from sgap_baselines.evaluation.run import PolicyFailedWarning
 from sgap_baselines.evaluation.tasks import make_tasks, suites
+from sgap_baselines.policies.prices import Threshold, tunable
 from sgap_env import Instance, SgapError, generate
 from sgap_env.objectives import Linear
 from sgap_env.seeds import EVALUATION_SEEDS, TUNING_SEEDS
@@ -165,6 +167,19 @@ def test_another_run_or_writer_is_refused_and_overwrites_nothing(tmp_path):
     (tmp_path / "other" / "notes.txt").touch()
     with pytest.raises(SgapError, match="holds other files"):
         evaluate(policies, **SMALL, out=tmp_path / "other")
+
+
+def test_a_folder_still_resumes_when_a_baseline_has_gained_an_option(tmp_path):
+    @dataclasses.dataclass(kw_only=True)
+    class Later(Threshold):
+        new_option: float = tunable(0.5, 0.0, 1.0)
+
+    Later.__qualname__, Later.__module__ = Threshold.__qualname__, Threshold.__module__
+    first = evaluate({"rule": Threshold(level=2.0)}, **SMALL, out=tmp_path)
+    assert evaluate({"rule": Later(level=2.0)}, **SMALL, out=tmp_path).episodes == first.episodes
+    for changed in (Later(level=2.0, new_option=0.6), Later(), Later(pacing=2.0)):
+        with pytest.raises(SgapError, match="different configuration"):
+            evaluate({"rule": changed}, **SMALL, out=tmp_path)
 
 
 def test_a_results_folder_of_format_version_1_opens_and_resumes(tmp_path):

@@ -7,15 +7,17 @@ import numpy as np
 import pytest
 import torch
 from record_fixtures import FIXTURES, SAMPLE_TRAINING, input_sums
+from scipy import special
 
 from sgap_agents import load_policy
-from sgap_agents.config import TrainConfig
-from sgap_agents.inputs import N_INPUTS, PRESENT, Inputs
+from sgap_agents.config import ABLATIONS, TrainConfig
+from sgap_agents.inputs import MOST_TERM, N_COLUMNS, N_INPUTS, PRESENT, TERMS, USEFUL, Inputs, _pace
 from sgap_agents.mixture import Mixture
 from sgap_agents.network import ActorCritic
-from sgap_agents.policy import SHIPPED_FOLDER, LearnedPolicy
+from sgap_agents.optimizer import Soap
+from sgap_agents.policy import LOGIT_GAIN, SHIPPED_FOLDER, LearnedPolicy, weight_shapes
 from sgap_agents.training import make_model, train
-from sgap_agents.training_env import WIDTH
+from sgap_agents.training_env import WIDTH, hidden_columns
 from sgap_baselines import evaluate, proven_ratio, run_episode
 from sgap_baselines.adversary.space import DIMENSIONS
 from sgap_baselines.fixed_episodes import FixedEpisodes
@@ -39,6 +41,12 @@ def episode_inputs(instance):
     return np.array(rows)
 
 
+def constant_logit(logit):
+    weights = {name: np.zeros(shape, np.float32) for name, shape in weight_shapes(2).items()}
+    weights["direct.weight"][0, PRESENT] = logit / LOGIT_GAIN
+    return weights
+
+
 def test_it_learns_a_task_whose_best_policy_is_known(tmp_path):
     """Two slots, and two items of six are worth ten times the rest: the best policy takes exactly those."""
     instance = Instance([[1]] * 2 + [[0.25]] * 4, [2], Linear([[10]] * 2 + [[1]] * 4))
@@ -51,7 +59,7 @@ def test_it_learns_a_task_whose_best_policy_is_known(tmp_path):
         batch_size=256,
         validation_episodes=32,
         entropy=0.5,  # taking everything is a local optimum
-        without=("warm-start",),
+        without=("terms",),
     )
     policy = train(config, tmp_path / "run")
     assert FixedEpisodes([instance] * 100, range(100)).values(policy).tolist() == [20] * 100
@@ -123,16 +131,84 @@ def test_training_and_validation_keep_to_their_seed_ranges(monkeypatch):
 @pytest.mark.parametrize("name", ["generalist", "robust"])
 def test_numpy_equals_torch_whatever_the_padding_and_the_critics_columns(name):
     policy, rows = load_policy(name), episode_inputs(generate("coverage", 0))
-    network = ActorCritic(8, WIDTH, len(policy.weights["embed.bias"]), False)
+    network = ActorCritic(8, WIDTH, len(policy.weights["embed.bias"]))
     network.actor.load_state_dict({key: torch.tensor(policy.weights[key]) for key in network.actor.state_dict()})
     padded = np.zeros((100, 8, WIDTH), np.float32)
-    padded[:, :5, :N_INPUTS], padded[:, :, N_INPUTS:] = (
-        rows,
-        np.random.default_rng(0).random((100, 8, WIDTH - N_INPUTS)),
-    )
-    logits = network(torch.tensor(padded).flatten(1))[0].detach().numpy()
-    assert logits[:, :5] == pytest.approx(policy.logits(rows), abs=1e-3)
-    assert not logits[:, 8].any()
+    padded[:, :5, :N_COLUMNS] = rows
+    padded[:, :, N_COLUMNS:] = np.random.default_rng(0).random((100, 8, WIDTH - N_COLUMNS))
+    found = network(torch.tensor(padded).flatten(1))[0].detach().numpy()
+    useful = rows[:, :, USEFUL] > 0
+    logits = np.where(useful, policy.logits(rows).astype(float), -1e300)
+    best = logits.max(axis=1, keepdims=True)
+    expected = special.log_expit(best) + special.log_softmax(logits, axis=1)
+    assert found[:, :5][useful] == pytest.approx(expected[useful], abs=1e-3, rel=1e-4)
+    assert found[:, 8] == pytest.approx(special.log_expit(-best[:, 0]), abs=1e-3, rel=1e-4)
+    assert not np.exp(found[:, 5:8]).any()
+    assert not np.exp(found[:, :5][~useful]).any()
+
+
+def test_playing_and_training_sample_the_same_chances():
+    """Three equal agents at logit 1 take the item with the chance of one, and split it evenly."""
+    instance, copies = Instance(np.ones((2, 3)), [1, 1, 1], Linear(np.ones((2, 3)))), 4000
+    expected = [special.expit(1) / 3] * 3 + [special.expit(-1)]
+    policy, envs = LearnedPolicy(constant_logit(1), stochastic=True), gym.make_vec("SGAP-v0", copies, instance=instance)
+    seen, _ = envs.reset(seed=0)
+    policy.start(envs.oracle, np.random.default_rng(0))
+    assert np.bincount(policy.decide(seen)) / copies == pytest.approx(expected, abs=0.025)
+
+    config = dataclasses.replace(TINY, options={"n_agents": 3})
+    trained = make_model(config, Mixture(config), len(policy.weights["embed.bias"])).policy
+    actor, rows = trained.mlp_extractor.actor, torch.zeros(copies, 3, WIDTH)
+    actor.load_state_dict({key: torch.tensor(policy.weights[key]) for key in actor.state_dict()})
+    rows[:, :, [PRESENT, USEFUL]] = 1
+    actions, _, log_chances = trained(rows)
+    assert np.bincount(actions) / copies == pytest.approx(expected, abs=0.025)
+    _, again, entropy = trained.evaluate_actions(rows, actions)
+    assert again.tolist() == log_chances.tolist() == pytest.approx(np.log(expected)[actions], abs=1e-5)
+    assert entropy[0].item() == pytest.approx(special.entr(expected).sum(), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ABLATIONS)
+def test_an_ablated_policy_plays_as_it_was_trained(tmp_path, name):
+    policy = train(dataclasses.replace(TINY, without=(name,), steps=256), tmp_path)
+    rows = episode_inputs(generate("coverage", 0))
+    ablated = rows * ~np.isin(np.arange(N_COLUMNS), hidden_columns([name]))
+    assert policy.logits(rows) == pytest.approx(policy.logits(ablated), abs=1e-5)
+    assert (ablated == rows).all() == (name in ("privileged", "soap"))
+
+
+def test_a_batch_holds_whole_sets_of_twins_and_every_step_once():
+    config = dataclasses.replace(TINY, twins=4)
+    buffer = make_model(config, Mixture(config), 4).learn(1).rollout_buffer
+    batches = list(buffer.get(64))
+    assert sorted(np.concatenate([batch.returns for batch in batches])) == sorted(buffer.returns)
+    for batch in batches:
+        assert batch.advantages.view(-1, 4).sum(1).abs().max() < 1e-5 < batch.advantages.abs().max()
+
+
+def test_soap_learns_the_small_differences_of_correlated_inputs_sooner_than_adam():
+    def error(kind):
+        generator = torch.Generator().manual_seed(0)
+        truth, weights = torch.randn(3, 8, generator=generator), torch.zeros(3, 8, requires_grad=True)
+        optimizer = kind([weights], 0.1)
+        for step in range(400):
+            common, own, noise = torch.randn(256, 12, generator=generator).split([1, 8, 3], dim=1)
+            optimizer.param_groups[0]["lr"] = 0.1 * (1 - step / 400)
+            optimizer.zero_grad()
+            ((common + 0.05 * own) @ (weights - truth).T + noise).square().mean().backward()
+            optimizer.step()
+        return (weights - truth).square().mean().sqrt().item()
+
+    assert error(Soap) < min(0.2, error(torch.optim.Adam) / 2)
+
+
+def test_charges_rise_with_overspending_the_more_in_a_large_market():
+    def pace(left, mean_cost, price=(1.0, 0.0)):
+        return _pace(np.array(price), np.array([left, 1.0]), np.ones(2), np.full(2, mean_cost), 2, 500, 499)
+
+    assert pace(0.4, 0.004) > pace(0.4, 0.1) > 1 > pace(0.6, 0.1) > pace(0.6, 0.004)
+    assert pace(0.5, 0.004) == pytest.approx(1, abs=0.01)
+    assert pace(0.4, 0.004, price=(0.0, 0.0)) == 1
 
 
 def test_permuting_agents_permutes_the_logits_and_rescaling_changes_nothing():
@@ -150,7 +226,9 @@ def test_permuting_agents_permutes_the_logits_and_rescaling_changes_nothing():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_inputs_are_bounded(family):
-    assert np.abs(episode_inputs(generate(family, 0, 300))).max() <= 1 + 1e-6
+    rows = episode_inputs(generate(family, 0, 300))
+    assert np.abs(rows[:, :, :N_INPUTS]).max() <= 1 + 1e-6
+    assert 0 <= rows[:, :, TERMS].min() <= rows[:, :, TERMS].max() <= MOST_TERM
 
 
 def test_inputs_version_1_is_pinned():
@@ -173,13 +251,29 @@ def test_robust_holds_where_greedy_falls(family):
 
 
 def test_while_watching_only_an_item_worth_more_than_all_before_is_taken():
-    eager = {name: np.zeros_like(array) for name, array in load_policy("generalist").weights.items()}
-    eager["direct.weight"][0, PRESENT] = 1
     env = gym.make(
         "SGAP-v0", instance=Instance(np.ones((8, 1)), [8], Linear([[5], [4], [10], [18], [1], [1], [1], [1]]))
     )
-    episode = run_episode(env, LearnedPolicy(eager, watch=0.5), 0, {"order": np.arange(8)})
+    episode = run_episode(env, LearnedPolicy(constant_logit(1), watch=0.5), 0, {"order": np.arange(8)})
     assert episode.assignment.tolist() == [-1, -1, 0, -1, 0, 0, 0, 0]
+
+
+def test_watching_is_not_fooled_by_the_first_of_many_middling_items():
+    values = [[1e9]] + [[1e3]] * 30 + [[1]] * 69
+    episodes = FixedEpisodes([Instance(np.ones((100, 1)), [1], Linear(values))] * 2000, range(2000))
+    assert episodes.score(LearnedPolicy(constant_logit(1), watch=0.16)) > 0.09
+
+
+def test_training_watches_in_every_episode():
+    config = dataclasses.replace(TINY, watch=0.5, options={"n_items": 8, "tightness": 2.0})
+    env = make_model(config, Mixture(config), 4).env
+    env.reset()
+    offered = []
+    for _ in range(16):
+        offered.append(env.action_masks()[:, :-1].any())
+        env.step(np.full(8, 5))
+    assert not any(offered[::8])
+    assert all(offered[4:8] + offered[12:])
 
 
 def test_a_stochastic_policy_draws_from_its_rng():

@@ -55,6 +55,7 @@ def test_nothing_visible_depends_on_unseen_items(kind, observation):
             ]
             record += [revealed.fingerprint(), revealed.item_names, oracle.queries, oracle.reveals, oracle.n_items]
             record += [batch.costs(seen), batch.gains(seen), batch.overlap(seen, np.ones((1, position + 1, M)))]
+            record += batch.offer_gains()
             if observation == "dict":
                 record.append(inputs({name: array[None] for name, array in step[0].items()}))
             step = env.step(position % (M + 1))
@@ -66,7 +67,8 @@ def test_nothing_visible_depends_on_unseen_items(kind, observation):
 
 
 @pytest.mark.parametrize(
-    "policy", ["feasible-subgap", "large-market-subgap", "resolve", "dual-descent", "generalist", "robust"]
+    "policy",
+    ["feasible-subgap", "large-market-subgap", "resolve", "dual-descent", "discounted", "generalist", "robust"],
 )
 def test_decisions_do_not_depend_on_unseen_items(policy):
     for seed in range(8):
@@ -111,7 +113,7 @@ def test_a_set_function_is_never_asked_about_unseen_items():
     def check():
         assert {item for item, _ in asked} == set(env.unwrapped.order[: env.unwrapped.oracle.n_seen])
 
-    for policy in ("large-market-subgap,steps=2", "resolve"):
+    for policy in ("large-market-subgap,steps=2", "resolve", "discounted"):
         asked.clear()
         run_episode(env, policy, 0, watch=check)
 
@@ -141,3 +143,28 @@ def test_the_batched_oracle_agrees_with_the_single_one(kind):
     for ask in (envs.oracle.costs, envs.oracle.gains, lambda late: envs.oracle.overlap(late, weights)):
         with pytest.raises(UnseenItemError):
             ask(positions + 1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_lone_and_exclusive_gains_follow_from_values(kind):
+    def family(seed, **_):
+        return random_instance(kind, seed, 8, 1 + seed % 4)
+
+    envs = gym.make_vec("SGAP-v0", 4, family=family, n_agents=4, pad_agents=True)
+    envs.reset(seed=0)
+    rng, taken = np.random.default_rng(0), [[], [], [], []]
+    for position in range(8):
+        lone, exclusive = np.zeros((2, 4, 4))
+        for copy, pairs in enumerate(taken):
+            single = envs.oracle[copy]
+            allowed = np.flatnonzero(single.costs[position] <= single.budgets).tolist()
+            for agent in allowed:
+                sets = [[*pairs, (position, rival)] for rival in allowed if rival != agent] or [pairs]
+                lone[copy, agent] = single.value([(position, agent)]) - single.value([])
+                added = [single.value([*each, (position, agent)]) - single.value(each) for each in sets]
+                exclusive[copy, agent] = np.mean(added)
+        assert np.array(envs.oracle.offer_gains()) == pytest.approx(np.array([lone, exclusive]), abs=1e-9)
+        envs.step(rng.integers(5, size=4))
+        for pairs, agent in zip(taken, envs.oracle.last_decision, strict=True):
+            pairs += [(position, agent)] * int(agent >= 0)
+    assert not np.any(envs.oracle.offer_gains())

@@ -10,7 +10,7 @@ from sgap_env import SgapError
 from sgap_env.arrays import real_number, whole_number
 from sgap_env.errors import unknown_name
 
-ABLATIONS = ("history", "prices", "overlap", "warm-start", "privileged")
+ABLATIONS = ("history", "prices", "overlap", "outlook", "terms", "privileged", "soap")
 
 
 @dataclass(frozen=True)
@@ -20,19 +20,20 @@ class TrainConfig:
     index: int = 0  # of the problem within each file
     options: dict[str, Any] = field(default_factory=dict)  # for the families: n_items, n_agents, tightness...
     vary: float = 0.0  # the share of a family's instances that get random sizes, budgets and options
-    steps: int = 8_000_000
+    steps: int = 12_000_000
     seed: int = 0
     init: str | None = None  # a shipped policy or a training folder to start from
     hidden: int = 32  # units per layer; `init` brings its own
     stochastic: bool = False
-    copies: int = 256
+    watch: float = 0.0  # the share of the items during which a fixed rule holds the network back
+    copies: int = 160
     twins: int = 8  # copies that play the same instances and orders, and are each other's baseline
-    rollout: int = 64  # steps per copy between updates
-    batch_size: int = 2048
+    rollout: int = 100  # steps per copy between updates
+    batch_size: int = 2000
     epochs: int = 1
-    learning_rate: float = 0.003  # falls linearly
-    gae_lambda: float = 0.9
-    entropy: float = 0.1  # falls linearly too
+    learning_rate: float = 0.006  # falls linearly
+    gae_lambda: float = 0.97
+    entropy: float = 0.05  # falls linearly too
     balance: float = 0.5  # an instance's rewards are scaled by this power of how many items its optimum takes
     validate_every: int = 1_000_000  # steps; also the distance between checkpoints
     validation_episodes: int = 1024
@@ -49,7 +50,7 @@ class TrainConfig:
             whole_number(name, getattr(self, name), 1)
         for name, least in (("seed", 0), ("index", 0), ("rollout", 2), ("batch_size", 2)):
             whole_number(name, getattr(self, name), least)
-        for name in ("vary", "learning_rate", "gae_lambda", "entropy", "balance"):
+        for name in ("vary", "watch", "learning_rate", "gae_lambda", "entropy", "balance"):
             real_number(name, getattr(self, name), 0.0, 1.0)
         for name, kind in (("options", dict), ("stochastic", bool), ("init", str | None)):
             if not isinstance(getattr(self, name), kind):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgap_baselines.market import TINY, Book, Market, slots_in_use, window
+from sgap_baselines.outlook import Outlook, Prospects
 from sgap_baselines.policies.base import Observation
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints
@@ -14,10 +15,21 @@ from sgap_env.jit import compiled, inlined, internal, vectorized
 
 INPUTS_VERSION = 1
 # A row's columns, by where they come from. Each lies in [-1, 1]; a padded agent's are all 0.
-GROUPS = {"offer": range(14), "history": range(14, 30), "prices": range(30, 41), "overlap": range(41, 45)}
-N_INPUTS = 45
-PRESENT, LEAD = 0, 40  # whether the agent is real; how far its score is ahead of the next best action
-N_AMOUNTS = 5
+GROUPS = {
+    "offer": range(14),
+    "history": [*range(14, 30), 45, 46],
+    "prices": range(30, 41),
+    "overlap": range(41, 45),
+    "outlook": range(47, 59),
+}
+N_INPUTS = 59
+PRESENT, USEFUL = 0, 1  # whether the agent is real; whether the item fits it and gains something
+# The terms follow the inputs. Each is a value, as a multiple of the best gain on offer, in [0, MOST_TERM].
+GAIN, SHARED, OVERLAP, MARKET_CHARGE, SUPPLY_CHARGE = range(N_INPUTS, N_INPUTS + 5)
+N_TERMS, MOST_TERM = 5, 16.0
+TERMS = slice(N_INPUTS, N_INPUTS + N_TERMS)
+N_COLUMNS = N_INPUTS + N_TERMS
+N_AMOUNTS = 7
 Rows = NDArray[np.float32]
 _TIE = 1e-9
 
@@ -41,10 +53,11 @@ class Inputs:
 
     def __init__(self, oracle: BatchOracle) -> None:
         self._oracle, self._market = oracle, Market(oracle, temperature=0.25, horizon=1.25, iterations=2)
+        self._outlook = Outlook(oracle, forget=0.05)
         self._memory: Floats | None = None
 
     def __call__(self, observation: Observation) -> tuple[Rows, Floats]:
-        """The (K, m, N_INPUTS) rows, and (K, m, N_AMOUNTS) estimates in units of value, for a critic."""
+        """The (K, m, N_COLUMNS) rows, and (K, m, N_AMOUNTS) estimates in units of value, for a critic."""
         oracle, gains = self._oracle, observation["gains"]
         book, overlap = self._market.update(observation)
         if self._memory is None:
@@ -56,7 +69,8 @@ class Inputs:
             observation["budgets"],
             observation["action_mask"],
         )
-        return _describe(book, overlap, self._memory, oracle.n_items, oracle.n_seen, oracle.n_agents, *offer)
+        counts = oracle.n_items, oracle.n_seen, oracle.n_agents
+        return _describe(book, overlap, self._outlook.update(observation), self._memory, *counts, *offer)
 
 
 @inlined
@@ -97,6 +111,7 @@ def _summarize(costs: Floats, gains: Floats, size: np.uint64, on_offer: int, lef
 def _describe(
     book: Book,
     overlap: Floats,
+    prospects: Prospects,
     memory: Floats,
     n_items: Ints,
     n_seen: Ints,
@@ -107,12 +122,13 @@ def _describe(
     budgets: Floats,
     mask: NDArray[np.int8],
 ) -> tuple[Rows, Floats]:
-    rows = np.zeros((len(gains), gains.shape[1], N_INPUTS), np.float32)
+    rows = np.zeros((len(gains), gains.shape[1], N_COLUMNS), np.float32)
     amounts, by_agent = np.zeros((len(gains), gains.shape[1], N_AMOUNTS)), np.empty((4, gains.shape[1]))
     for copy in range(len(gains)):
         m, seen, later = n_agents[copy], n_seen[copy], n_items[copy] - n_seen[copy]
         size, on_offer, kept = slots_in_use(seen, m), (seen - 1) % window(m), min(seen, window(m))
         unit = _mean_gain(book.gains[copy], m, size)
+        pace = _pace(book.price[copy], remaining[copy], budgets[copy], prospects.mean_cost[copy], m, seen, later)
         best_now = 0.0
         for agent in range(m):
             best_now = max(best_now, gains[copy, agent] * mask[copy, agent])
@@ -120,7 +136,7 @@ def _describe(
             row, gain, cost = rows[copy, agent], gains[copy, agent], costs[copy, agent] / budgets[copy, agent]
             left = max(remaining[copy, agent] / budgets[copy, agent], _TIE)
             row[PRESENT] = 1.0
-            row[1] = mask[copy, agent] * (gain > 0.0)
+            row[USEFUL] = mask[copy, agent] * (gain > 0.0)
             row[2] = 2.0 * seen / n_items[copy] - 1.0
             row[3] = 1.0 / math.sqrt(seen)
             row[4] = 1.0 / math.sqrt(later + 1)
@@ -141,13 +157,35 @@ def _describe(
                 book.stranded[copy, agent],
                 overlap[copy, agent],
             )
-            score = _describe_market(
+            score, lost, charge = _describe_market(
                 row, amounts[copy, agent], memory[copy, agent], market, past, gain, cost, left, unit, seen
             )
-            by_agent[0, agent], by_agent[1, agent] = score if row[1] else -np.inf, past.gain
+            supply_charge = _describe_outlook(
+                row, amounts[copy, agent], prospects, copy, agent, past, gain, cost, left, unit, later / m
+            )
+            shared = max(gain - prospects.exclusive[copy, agent], 0.0)
+            for term, amount in enumerate((gain, shared, lost, pace * charge, pace * supply_charge)):
+                row[N_INPUTS + term] = min(amount / (best_now + TINY), MOST_TERM) * row[USEFUL]
+            by_agent[0, agent], by_agent[1, agent] = score if row[USEFUL] else -np.inf, past.gain
             by_agent[2, agent], by_agent[3, agent] = past.cost, book.price[copy, agent]
         _compare_agents(rows[copy], amounts[copy], by_agent, costs[copy], gains[copy], budgets[copy], m)
     return rows, amounts
+
+
+@internal
+def _pace(price: Floats, remaining: Floats, budgets: Floats, mean_cost: Floats, m: int, seen: int, later: int) -> float:
+    """A factor on the charges, above 1 while the budgets that have a price are spent ahead of the clock.
+
+    It is the stronger the more items the budgets hold, since a lead is then less often luck.
+    """
+    weight = left = room = 0.0
+    for agent in range(m):
+        weight += price[agent]
+        left += price[agent] * max(remaining[agent] / budgets[agent], 0.0)
+        room += 1.0 / mean_cost[agent]
+    time_left = (later + 1) / (seen + later)
+    ahead = (time_left + 0.02) / (left / weight + 0.02) if weight > 0.0 else 1.0
+    return float(min(max(ahead, 0.5), 2.0) ** min(min(room, seen + later) / 250, 3.0))
 
 
 @vectorized
@@ -188,6 +226,9 @@ def _describe_history(
     row[25] = past.fitting / pairs
     row[26] = 2.0 * (past.gain / best) ** 2 / (pairs * past.square + TINY) - 1.0  # 1 when all gains are equal
     row[27] = _versus(copies * (past.larger + 0.5), 1.0)
+    # As 23 and 27, if the agents compete for the same items.
+    row[45] = _versus(copies * (past.denser_cost + 0.5 * past.cost / pairs), m * left)
+    row[46] = _versus(copies * (past.larger + 0.5), m)
 
 
 @internal
@@ -202,8 +243,8 @@ def _describe_market(
     left: float,
     unit: float,
     seen: int,
-) -> float:
-    """Fill in the prices and the overlap, and return the gain less its price, much as `resolve` reckons it."""
+) -> tuple[float, float, float]:
+    """Fill in the prices and the overlap. Return a score, the gain lost to overlap and a charge, like `resolve`'s."""
     price, surplus, stranded, overlap = market
     overlap, worth = max(overlap, 0.0), price * left + surplus
     charge = 0.76 * (price * (cost + 0.4 * stranded) + 0.6 * surplus * min(cost / left, 1.0) ** 2)
@@ -223,8 +264,44 @@ def _describe_market(
     row[42] = 2.0 * usual - 1.0
     row[43] = _squash(overlap, unit)
     row[44] = _versus(kept, usual * charge)
-    amounts[0], amounts[1], amounts[2], amounts[3] = worth * usual, worth, unit, gain * row[1]
-    return gain - charge
+    amounts[0], amounts[1], amounts[2], amounts[3] = worth * usual, worth, unit, gain * row[USEFUL]
+    return gain - charge, gain - kept, charge
+
+
+@inlined
+def _describe_outlook(
+    row: Rows,
+    amounts: Floats,
+    seen: Prospects,
+    copy: int,
+    agent: int,
+    past: _Seen,
+    gain: float,
+    cost: float,
+    left: float,
+    unit: float,
+    later_each: float,
+) -> float:
+    """Fill in the lone and exclusive gains, and return a charge that follows the supply per budget left."""
+    scale, spread, mean_cost = seen.scale[copy, agent], seen.spread[copy, agent], seen.mean_cost[copy, agent]
+    fresh, own_scale = seen.fresh[copy, agent], seen.own_scale[copy, agent]
+    usual_gain = 0.5 * (scale + own_scale) * math.sqrt(fresh)
+    scarcity = math.sqrt(later_each * mean_cost / (left - 0.5 * min(cost, left) + 0.2 * mean_cost))
+    charge = 0.6 * usual_gain * scarcity * (cost / mean_cost)
+    row[47] = 2.0 * min(seen.exclusive[copy, agent] / (gain + TINY), 1.0) - 1.0
+    row[48] = 2.0 * min(gain / (seen.lone[copy, agent] + TINY), 1.0) - 1.0
+    row[49] = _versus(own_scale**2, scale**2)
+    row[50] = _versus(4.0 * spread, scale)
+    row[51] = 2.0 * fresh - 1.0
+    row[52] = 2.0 * seen.fresh_exclusive[copy, agent] - 1.0
+    row[53] = _versus(1.5 * unit, scale)
+    row[54] = _versus(1.5 * past.gain / max(past.pairs, 1.0), own_scale)
+    row[55] = _versus(gain, scale)
+    row[56] = _versus(gain, charge)
+    row[57] = _versus(scarcity, 2.0)
+    row[58] = _versus(4.0 * mean_cost, 1.0)
+    amounts[5], amounts[6] = usual_gain * scarcity * left / mean_cost, scale
+    return charge
 
 
 @internal
@@ -247,5 +324,5 @@ def _compare_agents(
         row[29] = _versus(gain * (cost_sum / budget), 1.5 * gain_sum * (costs[agent] / budget))
         row[38] = _versus(gain, price * (costs[agent] / budget))
         row[39] = _versus(amounts[agent, 1], worth)
-        row[LEAD] = _squash(scores[agent] - rival, amounts[agent, 2]) if row[1] else -1.0
+        row[40] = _squash(scores[agent] - rival, amounts[agent, 2]) if row[USEFUL] else -1.0
         amounts[agent, 4] = max(scores[agent] - second, 0.0)

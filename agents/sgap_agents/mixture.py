@@ -79,7 +79,7 @@ class Mixture:
 def _varied(name: str, usual: dict[str, Any], rng: random.Random) -> dict[str, Any]:
     settings = dict(usual)
     settings["n_items"] = round(12 * (MOST_ITEMS / 12) ** rng.random() ** 0.6)
-    if name not in ("knapsack", "secretary") or rng.random() < 0.2:
+    if name not in ("knapsack", "secretary") or rng.random() < 0.5:
         settings["n_agents"] = rng.randint(2 if name == "adwords" else 1, MOST_AGENTS)
     if "tightness" in usual and (usual["tightness"] is not None or rng.random() < 0.5):
         least = max(0.02, 1.2 * settings["n_agents"] / settings["n_items"], 0.3 * (name == "adwords"))

@@ -3,27 +3,31 @@
 from typing import Any
 
 import torch
-from sb3_contrib.common.maskable.distributions import MaskableCategorical
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from sgap_agents.inputs import LEAD, N_INPUTS, PRESENT
-from sgap_agents.policy import LOGIT_GAIN
+from sgap_agents.inputs import N_INPUTS, N_TERMS, PRESENT, TERMS, USEFUL
+from sgap_agents.optimizer import Soap
+from sgap_agents.policy import LOG_FACTOR_GAIN, LOG_FACTOR_LIMIT, LOGIT_GAIN
 
-WARM_START = 2.5
+# Training starts from a price policy: the gain, less some of what others could bring, less the mean of two charges.
+# The gain's weight multiplies all of that, and so is the policy's sharpness.
+FIRST_TERM_WEIGHTS = (10.0, -0.25, -0.1, -0.42, -0.42)
+MASKED = -1e8
+NEGLIGIBLE = -40.0  # far lower logits make denormal numbers, which are slow
 
 
 class SharedNetwork(nn.Module):
-    """One number per agent, from its own row and the mean over its episode's agents."""
+    """Some numbers per agent, from its own row and the mean over its episode's agents."""
 
-    def __init__(self, n_inputs: int, hidden: int) -> None:
+    def __init__(self, n_inputs: int, hidden: int, n_outputs: int) -> None:
         super().__init__()
         self.embed = nn.Linear(n_inputs, hidden)
         self.own = nn.Linear(hidden, hidden, bias=False)
         self.context = nn.Linear(hidden, hidden)
-        self.head = nn.Linear(hidden, 1, bias=False)
-        self.direct = nn.Linear(n_inputs, 1, bias=False)
+        self.head = nn.Linear(hidden, n_outputs, bias=False)
+        self.direct = nn.Linear(n_inputs, n_outputs, bias=False)
         for layer, gain in ((self.embed, 1.4), (self.own, 1.4), (self.context, 0.5), (self.head, 0.01)):
             nn.init.orthogonal_(layer.weight, gain)
         nn.init.zeros_(self.direct.weight)
@@ -32,30 +36,49 @@ class SharedNetwork(nn.Module):
         """`rows` are the real agents of a batch, `episode` says whose, and `counts` (K, 1) how many each has."""
         first = self.embed(rows).relu_()
         pooled = first.new_zeros(len(counts), first.shape[1]).index_add_(0, episode, first) / counts
-        second = torch.addmm(self.context(pooled).index_select(0, episode), first, self.own.weight.T).relu_()
-        return torch.addmv(rows @ self.direct.weight[0], second, self.head.weight[0])
+        second = self.context(pooled).index_select(0, episode).addmm_(first, self.own.weight.T).relu_()
+        return self.direct(rows).addmm_(second, self.head.weight.T)  # type: ignore[no-any-return]
+
+
+class Actor(SharedNetwork):
+    """A price rule whose factors the network sets: see `LearnedPolicy.logits`."""
+
+    term_weights: Tensor
+
+    def __init__(self, hidden: int) -> None:
+        super().__init__(N_INPUTS, hidden, N_TERMS + 1)
+        self.register_buffer("term_weights", torch.tensor(FIRST_TERM_WEIGHTS))
+
+    def forward(self, rows: Tensor, episode: Tensor, counts: Tensor) -> Tensor:
+        outputs, terms = super().forward(rows[:, :N_INPUTS], episode, counts), rows[:, TERMS]
+        factors = (LOG_FACTOR_GAIN * outputs[:, 1:]).clamp(-LOG_FACTOR_LIMIT, LOG_FACTOR_LIMIT).exp()
+        factors = factors * self.term_weights
+        margin = terms[:, 0] + (factors[:, 1:] * terms[:, 1:]).sum(1)
+        return LOGIT_GAIN * outputs[:, 0] + factors[:, 0] * margin
 
 
 class ActorCritic(nn.Module):
-    """The actor reads only a row's first N_INPUTS columns. The rest, which know the optimum, are the critic's."""
+    """The actor reads only a row's inputs and terms. The last columns, which know the optimum, are the critic's."""
 
-    def __init__(self, n_agents: int, width: int, hidden: int, warm_start: bool) -> None:
+    def __init__(self, n_agents: int, width: int, hidden: int) -> None:
         super().__init__()
         self.n_agents, self.width = n_agents, width
-        self.actor, self.critic = SharedNetwork(N_INPUTS, hidden), SharedNetwork(width, hidden)
-        with torch.no_grad():
-            self.actor.direct.weight[0, LEAD] = WARM_START * warm_start  # begin as a price policy
+        self.actor, self.critic = Actor(hidden), SharedNetwork(width, hidden, 1)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        padded = features.view(-1, self.width)
-        present = padded[:, PRESENT]
-        real = present.nonzero()[:, 0]
-        rows, episode = padded.index_select(0, real), real // self.n_agents
-        counts = present.view(-1, self.n_agents).sum(1, keepdim=True)
-        logits = features.new_zeros(len(features) * (self.n_agents + 1))
-        logits = logits.index_copy(0, real + episode, LOGIT_GAIN * self.actor(rows[:, :N_INPUTS], episode, counts))
-        values = features.new_zeros(len(features)).index_add(0, episode, self.critic(rows, episode, counts))
-        return logits.view(len(features), -1), values[:, None] / counts
+        """(K, m + 1) log-probabilities and (K, 1) values."""
+        rows = features.view(-1, self.width)
+        present = rows[:, PRESENT]
+        real, counts = present.nonzero()[:, 0], present.view(-1, self.n_agents).sum(1, keepdim=True)
+        episode, rows = real // self.n_agents, rows if len(real) == len(rows) else rows.index_select(0, real)
+        useful = self.actor(rows, episode, counts).masked_fill(rows[:, USEFUL] == 0, MASKED)
+        logits = features.new_full((len(present),), MASKED).index_copy(0, real, useful).view(-1, self.n_agents)
+        # The best agent alone decides whether the item is taken, so many equal agents are no keener than one.
+        best = logits.amax(1, keepdim=True)
+        logits = logits - best
+        taken = logits - logits.clamp_min(NEGLIGIBLE).exp().sum(1, keepdim=True).log() + nn.functional.logsigmoid(best)
+        values = features.new_zeros(len(features), 1).index_add(0, episode, self.critic(rows, episode, counts))
+        return torch.cat([taken, nn.functional.logsigmoid(-best)], 1), values / counts
 
     def forward_actor(self, features: Tensor) -> Tensor:
         return self.forward(features)[0]
@@ -65,18 +88,28 @@ class ActorCritic(nn.Module):
 
 
 class SharedPolicy(MaskableActorCriticPolicy):
-    def __init__(self, *args: Any, hidden: int, warm_start: bool, **kwargs: Any) -> None:
-        self._hidden, self._warm_start = hidden, warm_start
+    """The network masks and normalizes by itself, which spares training the cost of torch's distributions."""
+
+    def __init__(self, *args: Any, hidden: int, soap: bool, **kwargs: Any) -> None:
+        self._hidden, self._soap = hidden, soap
         super().__init__(*args, **kwargs)
 
-    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
-        # torch's checks of its arguments cost a tenth of the training time.
-        self.action_dist.distribution = MaskableCategorical(logits=latent_pi, validate_args=False)
-        return self.action_dist
+    def forward(
+        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        log_chances, values = self.mlp_extractor(obs)
+        noise = 0.0 if deterministic else -(-torch.rand(log_chances.shape).clamp_min_(1e-30).log_()).log_()  # Gumbel's
+        actions = (log_chances + noise).argmax(1)
+        return actions, values, log_chances.gather(1, actions[:, None])[:, 0]
+
+    def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+        log_chances, values = self.mlp_extractor(obs)
+        bounded = log_chances.clamp_min(NEGLIGIBLE)
+        return values, log_chances.gather(1, actions[:, None])[:, 0], -(bounded.exp() * bounded).sum(1)
 
     def _build(self, lr_schedule: Schedule) -> None:
         assert self.observation_space.shape is not None
         n_agents, width = self.observation_space.shape
-        self.mlp_extractor = ActorCritic(n_agents, width, self._hidden, self._warm_start)  # type: ignore[assignment]
+        self.mlp_extractor = ActorCritic(n_agents, width, self._hidden)  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-6, fused=True)
+        self.optimizer = (Soap if self._soap else torch.optim.Adam)(self.parameters(), lr_schedule(1))

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sgap_agents.inputs import INPUTS_VERSION, N_INPUTS, Inputs, Rows
+from sgap_agents.inputs import INPUTS_VERSION, N_COLUMNS, N_INPUTS, N_TERMS, TERMS, USEFUL, Inputs, Rows
+from sgap_agents.watch import Watch
 from sgap_baselines.policies.adapters import as_policy
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
 from sgap_baselines.policies.registry import SHIPPED
@@ -20,7 +21,8 @@ from sgap_env.files import read_record, write_atomically
 
 POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 1
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
-LOGIT_GAIN = 4.0  # lets small weights make a sharp policy
+LOGIT_GAIN, LOG_FACTOR_GAIN = 1.0, 0.1  # how far the network's outputs move a logit, and a factor's logarithm
+LOG_FACTOR_LIMIT = 5.0
 Weights = dict[str, Rows]
 
 
@@ -31,15 +33,16 @@ def weight_shapes(hidden: int) -> dict[str, tuple[int, ...]]:
         "own.weight": (hidden, hidden),
         "context.weight": (hidden, hidden),
         "context.bias": (hidden,),
-        "head.weight": (1, hidden),
-        "direct.weight": (1, N_INPUTS),
+        "head.weight": (N_TERMS + 1, hidden),
+        "direct.weight": (N_TERMS + 1, N_INPUTS),
+        "term_weights": (N_TERMS,),
     }
 
 
 class LearnedPolicy(BatchPolicy):
     """One network for every agent. A stochastic policy samples its actions; the others take the likeliest.
 
-    During the first `watch` share of the items, the network may take only an item worth more than all before it.
+    The best agent's logit decides whether the item is taken. `watch` is the share of the items that `Watch` restricts.
     """
 
     method: str | None = None  # shared by the runs that differ only in their seed
@@ -48,40 +51,38 @@ class LearnedPolicy(BatchPolicy):
         self.weights, self.stochastic, self.watch = weights, stochastic, real_number("watch", watch, 0.0, 1.0)
 
     def logits(self, rows: Rows) -> Rows:
-        """(K, m) from (K, m, N_INPUTS). Rejecting has the logit 0."""
-        w, flat = self.weights, rows.reshape(-1, N_INPUTS)
+        """(K, m) from (K, m, N_COLUMNS): the gain less its discounts and charges, each with the network's factor."""
+        w, columns = self.weights, rows.reshape(-1, N_COLUMNS)
+        flat, terms = columns[:, :N_INPUTS], columns[:, TERMS]
         first = np.maximum(flat @ w["embed.weight"].T + w["embed.bias"], 0)
         pooled = first.reshape(*rows.shape[:2], -1).sum(axis=1) / np.float32(rows.shape[1])
         context = pooled @ w["context.weight"].T + w["context.bias"]
         second = np.maximum((first @ w["own.weight"].T).reshape(*rows.shape[:2], -1) + context[:, None], 0)
-        return np.asarray(LOGIT_GAIN * (second @ w["head.weight"][0] + rows @ w["direct.weight"][0]))
+        outputs = second.reshape(len(flat), -1) @ w["head.weight"].T + flat @ w["direct.weight"].T
+        factors = (
+            np.exp((LOG_FACTOR_GAIN * outputs[:, 1:]).clip(-LOG_FACTOR_LIMIT, LOG_FACTOR_LIMIT)) * w["term_weights"]
+        )
+        margin = terms[:, 0] + (factors[:, 1:] * terms[:, 1:]).sum(axis=1)
+        return np.asarray(LOGIT_GAIN * outputs[:, 0] + factors[:, 0] * margin).reshape(rows.shape[:2])
 
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         super().start(oracle, rng)
-        self._inputs, self._seen_value = Inputs(oracle), np.zeros((len(oracle), 1))
+        self._inputs, self._watch = Inputs(oracle), Watch(self.watch, len(oracle))
 
     def decide(self, observation: Observation) -> Ints:
-        logits = np.zeros(observation["action_mask"].shape)
-        allowed = useful_agents(observation)
-        if self.watch:
-            gains, watching = observation["gains"], observation["progress"] < self.watch
-            allowed &= ~watching | ((gains > self._seen_value) & (self._seen_value > 0))
-            self._seen_value += gains.max(axis=1, keepdims=True)
-        logits[:, :-1] = np.where(allowed, self.logits(self._inputs(observation)[0]), -np.inf)
+        rows, _ = self._inputs(observation)
+        self._watch.restrict(observation, rows)
+        logits = np.where(rows[:, :, USEFUL] > 0, self.logits(rows), -np.inf)
+        best = logits.max(axis=1)
         if self.stochastic:
-            logits += self.rng.gumbel(size=logits.shape)
-        return np.asarray(logits.argmax(axis=1))
+            best, logits = best + self.rng.logistic(size=len(best)), logits + self.rng.gumbel(size=logits.shape)
+        return np.where(best > 0, logits.argmax(axis=1), logits.shape[1])
 
     def save(self, folder: Path) -> None:
         write_arrays(folder / "weights.npz", self.weights)
         record = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "inputs": INPUTS_VERSION}
         record |= {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}
         write_atomically(folder / "policy.json", json.dumps(record, indent=1) + "\n")
-
-
-def useful_agents(observation: Observation) -> Any:
-    """(K, m): where the item fits and gains something. Any other assignment only wastes budget."""
-    return (observation["action_mask"][:, :-1] > 0) & (observation["gains"] > 0)
 
 
 def load_policy(name_or_folder: str | PathLike[str]) -> Policy:

@@ -19,7 +19,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from threadpoolctl import threadpool_limits
 
 from sgap_agents.config import TrainConfig
-from sgap_agents.inputs import N_INPUTS
+from sgap_agents.inputs import N_COLUMNS, N_INPUTS
 from sgap_agents.mixture import Mixture
 from sgap_agents.network import SharedPolicy
 from sgap_agents.policy import LearnedPolicy, load_policy, read_arrays, write_arrays
@@ -72,7 +72,7 @@ def make_model(config: TrainConfig, mixture: Mixture, hidden: int) -> MaskablePP
         max_grad_norm=2.0,
         rollout_buffer_class=TwinBuffer,
         rollout_buffer_kwargs={"twins": config.twins},
-        policy_kwargs={"hidden": hidden, "warm_start": "warm-start" not in config.without},
+        policy_kwargs={"hidden": hidden, "soap": "soap" not in config.without},
         seed=derive_seed("weights", config.seed) % 2**32,
         device="cpu",
     )
@@ -154,9 +154,11 @@ class _Run:
         weights = {
             name.removeprefix("actor."): tensor.numpy().copy() for name, tensor in self.network.state_dict().items()
         }
-        unseen = [column for column in hidden_columns(self.config.without) if column < N_INPUTS]
+        hidden = hidden_columns(self.config.without)
+        unseen = [column for column in hidden if column < N_INPUTS]
         weights["embed.weight"][:, unseen] = weights["direct.weight"][:, unseen] = 0
-        policy = LearnedPolicy(weights, self.config.stochastic)
+        weights["term_weights"][[column - N_INPUTS for column in hidden if N_INPUTS <= column < N_COLUMNS]] = 0
+        policy = LearnedPolicy(weights, self.config.stochastic, self.config.watch)
         policy.method = self.method
         return policy
 
@@ -170,7 +172,7 @@ class _Run:
         arrays |= {f"best/{name}": array for name, array in self.best.weights.items()}
         arrays |= {f"network/{name}": tensor.numpy() for name, tensor in self.network.state_dict().items()}
         for index, state in self.model.policy.optimizer.state_dict()["state"].items():
-            arrays |= {f"adam/{index}/{name}": tensor.numpy() for name, tensor in state.items()}
+            arrays |= {f"optimizer/{index}/{name}": tensor.numpy() for name, tensor in state.items()}
         write_arrays(self.folder / "checkpoint.npz", arrays)
 
     def _restore(self) -> None:
@@ -183,7 +185,7 @@ class _Run:
         self.model.num_timesteps = int(self.curve[-1][0])
         self.network.load_state_dict({name: torch.tensor(array) for name, array in under("network/").items()})
         optimizer = self.model.policy.optimizer.state_dict()
-        for name, array in under("adam/").items():
+        for name, array in under("optimizer/").items():
             index, key = name.split("/")
             optimizer["state"].setdefault(int(index), {})[key] = torch.tensor(array)
         self.model.policy.optimizer.load_state_dict(optimizer)

@@ -23,7 +23,7 @@ def train(
     instance: Annotated[list[Path] | None, Option(help="An instance file. Repeat it for more.")] = None,
     index: Annotated[int | None, Option(help="Which problem of each file, counting from 0.")] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings. Flags override it.")] = None,
-    steps: Annotated[int | None, Option(help="Environment steps.  [default: 8 million]")] = None,
+    steps: Annotated[int | None, Option(help="Environment steps.  [default: 12 million]")] = None,
     seed: Annotated[int | None, Option(help="The same seed gives the same weights.  [default: 0]")] = None,
     seeds: Annotated[
         str | None, Option(help="Train several, into OUT/seed-N: a count such as 3, or a list such as 0,1,5.")

@@ -146,9 +146,13 @@ def _describe(value: Any, depth: int) -> str:
         parts += [each for each in enclosed if not isinstance(each, list | dict | set)]
     else:
         kind = type(value)
-        parts = [kind.__qualname__]
+        parts, ours = [kind.__qualname__], kind.__module__.startswith("sgap_")
         with contextlib.suppress(TypeError, ValueError):
-            parts += [getattr(value, name, None) for name in inspect.signature(kind).parameters]
-        if not kind.__module__.startswith("sgap_"):
+            for name, parameter in inspect.signature(kind).parameters.items():
+                setting = getattr(value, name, None)
+                # Our defaults are left out, so that a release may add an option and old folders still resume.
+                if not ours or _describe(setting, depth - 1) != _describe(parameter.default, depth - 1):
+                    parts += [name, setting]
+        if not ours:
             parts += [member for member in vars(kind).values() if inspect.isfunction(member)]
     return f"({','.join(_describe(part, depth - 1) for part in parts)})"

@@ -1,6 +1,7 @@
 """What a comparison is run on: tasks, each a list of instances and a number of orders."""
 
 import functools
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -64,7 +65,8 @@ def _sampled_fingerprint(instance: Instance) -> str:
     """For an objective that is code: its values on a chain of sets stand in for it."""
     state, n, m = instance.objective.start(), instance.n_items, instance.n_agents
     gains = [state.commit(item, item % m) for item in range(min(n, 200))]
-    return f"code-{derive_seed(instance.costs.tobytes().hex(), repr(instance.budgets.tolist()), repr(gains)):x}"
+    costs = hashlib.sha256(instance.costs.tobytes()).hexdigest()
+    return f"code-{derive_seed(costs, repr(instance.budgets.tolist()), repr(gains)):x}"
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""Baselines that put a price on each budget: threshold, dual descent and re-solving.
+"""Baselines that put a price on each budget: threshold, dual descent, re-solving and discounting.
 
 Each takes an item where its gain exceeds the price of its cost by the most. They differ in the price.
 """
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sgap_baselines.market import Market
+from sgap_baselines.outlook import Outlook
 from sgap_baselines.policies.base import BatchPolicy, Observation, best_action
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints, real_number
@@ -154,3 +155,40 @@ class Resolve(PricePolicy):
         charge += self.lumpiness * book.surplus * np.minimum(costs / left, 1.0) ** 2
         charge *= (np.clip(pooled, 0.1 * own, 10.0 * own) / own) ** self.pooling
         return np.asarray(kept - self.level * np.exp(self.drift * later) * usual**self.relief * charge)
+
+
+@dataclass(kw_only=True)
+class Discounted(PricePolicy):
+    """Discounts the gain that other agents could bring too, and prices budgets by the items' lone gains."""
+
+    level: float = tunable(0.75, 0.05, 6.0)
+    scarcity: float = tunable(0.7, 0.0, 1.3)  # how much the price follows the supply per budget
+    pacing: float = tunable(0.25, 0.0, 0.95)  # how fast it rises as the agent's budget runs out
+    crowding: float = tunable(0.35, 0.0, 1.5)  # and as all budgets do
+    endgame: float = tunable(0.6, 0.0, 2.0)  # how fast it falls toward the end
+    drift: float = tunable(-0.4, -2.0, 1.5)  # how much higher it is at the start, as a logarithm
+    fee: float = tunable(-0.02, -0.3, 0.3)  # per item, whatever its cost
+    spread: float = tunable(0.4, 0.0, 0.95)  # the weight, in the scale of values, of how much the agents differ
+    pooling: float = tunable(0.4, 0.0, 1.0)  # the weight of the other agents' lone gains
+    fading: float = tunable(0.6, 0.0, 1.5)  # how much the price follows the share of the lone gains that is left
+    forget: float = tunable(0.04, 0.005, 0.3)  # of that share, per item in an episode of 100
+    sharing: float = tunable(1.5, 0.01, 20.0)  # the discount on gains that are not exclusive
+
+    def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
+        super().start(oracle, rng)
+        self._outlook = Outlook(oracle, self.forget)
+
+    def scores(self, observation: Observation, costs: Floats, left: Floats, later: Floats) -> Floats:
+        seen, all_left = self._outlook.update(observation), left.mean(axis=1, keepdims=True) + 0.02
+        lasting = 1 / (1 + self.sharing * np.sqrt(all_left * later))
+        gains = seen.exclusive + lasting * (observation["gains"] - seen.exclusive)
+        fresh = seen.fresh_exclusive + lasting * (seen.fresh - seen.fresh_exclusive)
+        taste = self.pooling + (1 - self.pooling) * seen.own_scale / np.maximum(seen.scale, _TINY)
+        scale = (1 - self.spread) * seen.scale + 3 * self.spread * seen.spread
+        # The price of a budget's unit rises as a power of what is left, and the item pays for every unit it uses.
+        power, rest = 1 - self.pacing, 0.1 * seen.mean_cost
+        used = ((left + rest) ** power - (np.maximum(left - costs, 0.0) + rest) ** power) / (power * seen.mean_cost)
+        supply = seen.mean_cost * self.n_items / costs.shape[1]
+        clock = self.level * later**self.endgame * np.exp(self.drift * later) / all_left**self.crowding
+        price = clock * supply**self.scarcity * (taste * fresh) ** self.fading * used + self.fee * later
+        return np.asarray(gains - scale * price)

@@ -28,6 +28,7 @@ BASELINES: dict[str, Callable[..., Policy]] = {
     "threshold": prices.Threshold,
     "dual-descent": prices.DualDescent,
     "resolve": prices.Resolve,
+    "discounted": prices.Discounted,
     "online-optimum": OnlineOptimum,
     "feasible-subgap": paper.FeasibleSubGap,
     "infeasible-subgap": paper.InfeasibleSubGap,

@@ -1,0 +1,49 @@
+"""SOAP (Vyas and others, 2024): Adam in the eigenbases of each weight matrix's gradients.
+
+The inputs are strongly correlated, and much of what they tell lies in their small differences. Plain Adam learns
+those directions last.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+MOMENTUM, MEMORY = 0.9, 0.99
+REFRESH = 20  # steps between new eigenbases
+
+
+class Soap(torch.optim.Optimizer):
+    def __init__(self, parameters: Iterable[Tensor], lr: float) -> None:
+        super().__init__(parameters, {"lr": lr})
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> None:  # type: ignore[override]
+        for group in self.param_groups:
+            for parameter in group["params"]:
+                gradient = parameter.grad.view(-1, parameter.shape[-1])
+                parameter.sub_(_direction(self.state[parameter], gradient).view_as(parameter), alpha=group["lr"])
+
+
+def _direction(state: dict[str, Tensor], gradient: Tensor) -> Tensor:
+    if not state:
+        state |= {"step": torch.zeros(()), "mean": torch.zeros_like(gradient), "square": torch.zeros_like(gradient)}
+        for side, size in zip(("rows", "columns"), gradient.shape, strict=True):
+            state |= {side: torch.zeros(size, size), f"{side}_basis": torch.eye(size)}
+    step = int(state["step"].add_(1))
+    rows, columns = state["rows_basis"], state["columns_basis"]
+    state["mean"].lerp_(gradient, 1 - MOMENTUM)
+    state["square"].lerp_((rows.T @ gradient @ columns).square_(), 1 - MEMORY)
+    size = (state["square"] / (1 - MEMORY**step)).sqrt_()
+    size += 0.01 * size.mean() + 1e-12  # directions in which no input varies stay still
+    direction = rows @ (rows.T @ state["mean"] @ columns).div_(size) @ columns.T / (1 - MOMENTUM**step)
+    state["rows"].addmm_(gradient, gradient.T, beta=MEMORY)
+    state["columns"].addmm_(gradient.T, gradient, beta=MEMORY)
+    if step % REFRESH == 1:
+        new_rows, new_columns = (
+            torch.linalg.eigh(state[side].double())[1].float().contiguous() for side in ("rows", "columns")
+        )
+        state["square"] = (new_rows.T @ rows).square_() @ state["square"] @ (columns.T @ new_columns).square_()
+        state["rows_basis"], state["columns_basis"] = new_rows, new_columns
+    return direction

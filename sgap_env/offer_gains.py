@@ -1,0 +1,77 @@
+"""What the item on offer would add to other sets than the assignment so far: compiled, and for any objective."""
+
+import numpy as np
+
+from sgap_env.arrays import Floats, Ints
+from sgap_env.fit import fits_compiled
+from sgap_env.jit import compiled, inlined, internal
+from sgap_env.objectives import Objective
+from sgap_env.objectives.kernels import COVERAGE, LOG, LOG_DET, Packed, commit, gain, memory_size, start
+from sgap_env.tables import BUDGET, DECIDED, GENERAL, N_ITEMS, QUERIES, ROW, Tables, first_pair, objective_of
+
+
+@compiled
+def offer_gains(t: Tables, first: int, copies: int) -> tuple[Floats, Floats]:
+    """The lone and the exclusive gains. For an objective that Python evaluates, 1 marks each allowed pair."""
+    lone, exclusive = np.zeros((copies, t.agents.shape[2])), np.zeros((copies, t.agents.shape[2]))
+    scratch, allowed = np.empty(t.memory.shape[1]), np.empty(t.agents.shape[2], np.int64)
+    for index in range(copies):
+        if t.counters[first + index, DECIDED] < t.counters[first + index, N_ITEMS]:
+            _of_copy(t, first + index, scratch, allowed, lone[index], exclusive[index])
+    return lone, exclusive
+
+
+@internal
+def _of_copy(t: Tables, copy: int, scratch: Floats, allowed: Ints, lone: Floats, exclusive: Floats) -> None:
+    f, memory, first = objective_of(t, copy), t.memory[copy], first_pair(t, copy, t.counters[copy, DECIDED])
+    count = 0
+    for agent in range(f.n_agents):
+        allowed[count] = agent
+        count += fits_compiled(t.costs[t.counters[copy, ROW], first + agent], t.agents[BUDGET, copy, agent])
+    t.counters[copy, QUERIES] += count * max(count, 2)
+    agents = allowed[:count]
+    if f.kind == GENERAL:
+        for agent in agents:
+            lone[agent] = 1.0
+        return
+    if f.kind != COVERAGE:
+        start(f, scratch)
+    for agent in agents:
+        lone[agent] = gain(f, f.columns if f.kind == COVERAGE else scratch, first + agent)
+    if f.kind <= LOG or count == 1:  # no other agent can take anything away
+        for agent in agents:
+            exclusive[agent] = gain(f, memory, first + agent)
+        return
+    for agent in agents:
+        _copy_cells(f, memory, scratch, first + agent)
+    for rival in agents:
+        commit(f, scratch, first + rival)
+        for agent in agents:
+            if agent != rival:
+                exclusive[agent] += gain(f, scratch, first + agent) / (count - 1)
+        _copy_cells(f, memory, scratch, first + rival)
+
+
+@inlined
+def _copy_cells(f: Packed, memory: Floats, scratch: Floats, pair: int) -> None:
+    """Only the cells that the pair reads or changes, since an instance may have millions."""
+    if f.kind == LOG_DET:
+        for cell in range(memory_size(f)):
+            scratch[cell] = memory[cell]
+    else:
+        for entry in range(np.uint64(f.indptr[pair]), np.uint64(f.indptr[pair + 1])):
+            scratch[np.uint32(f.indices[entry])] = memory[np.uint32(f.indices[entry])]
+
+
+def general_offer_gains(objective: Objective, taken: Ints, pairs: Ints) -> tuple[Floats, Floats]:
+    """The same for the allowed `pairs` of one item. Both arguments are flat pairs."""
+
+    def gains_after(committed: Ints) -> Floats:
+        state = objective.start()
+        state.flat_commit(committed)
+        return state.flat_gains(pairs)
+
+    lone = gains_after(taken[:0])
+    if len(pairs) < 2:
+        return lone, gains_after(taken)
+    return lone, np.sum([gains_after(np.append(taken, rival)) for rival in pairs], axis=0) / (len(pairs) - 1)
