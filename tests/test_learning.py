@@ -190,6 +190,7 @@ def test_soap_learns_the_small_differences_of_correlated_inputs_sooner_than_adam
     def error(kind):
         generator = torch.Generator().manual_seed(0)
         truth, weights = torch.randn(3, 8, generator=generator), torch.zeros(3, 8, requires_grad=True)
+        truth -= truth.mean(dim=1, keepdim=True)
         optimizer = kind([weights], 0.1)
         for step in range(400):
             common, own, noise = torch.randn(256, 12, generator=generator).split([1, 8, 3], dim=1)
