@@ -50,8 +50,6 @@ class AdversarialMixture(Mixture):
     that hold nearly all the value, is also set in crowds of every kind, and those crowds come without it too.
     """
 
-    keep_last = True  # a round is meant to give up some of the mean for the worst case
-
     def __init__(self, config: TrainConfig, searches: list[Found], shares: dict[str, float]) -> None:
         super().__init__(config)
         self.shares = shares | {"ordinary": 1 - sum(shares.values())}

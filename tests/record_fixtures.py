@@ -64,14 +64,16 @@ def every_objective():
     )
 
 
-def input_sums(family):
-    """What a learned policy is told, column by column, summed over an episode."""
+def input_sums(case):
+    """What a learned policy is told, column by column, summed over an episode of a case such as "gap 100 5"."""
     from sgap_agents.inputs import Inputs
 
-    envs = gym.make_vec("SGAP-v0", 1, family=family)
+    family, *sizes = case.split()
+    n, m = map(int, sizes)
+    envs = gym.make_vec("SGAP-v0", 1, family=family, n_items=n, n_agents=m)
     seen, _ = envs.reset(seed=1)
-    inputs, total, m = Inputs(envs.oracle), 0.0, FAMILIES[family].n_agents
-    for step in range(FAMILIES[family].n_items):
+    inputs, total = Inputs(envs.oracle), 0.0
+    for step in range(n):
         total += inputs(seen)[0].sum(axis=(0, 1), dtype=np.float64)
         seen, *_ = envs.step([step // 5 % m if step % 5 == 0 else m])
     return total.round(4).tolist()
@@ -95,7 +97,7 @@ if __name__ == "__main__":
     recorders = {
         "trajectories-v0.json": lambda path: write_lines(path, {family: trajectory(family) for family in FAMILIES}),
         "inputs-v1.json": lambda path: write_lines(
-            path, {name: input_sums(name) for name in ("coverage", "adwords", "sensors")}
+            path, {name: input_sums(name) for name in ("coverage 100 5", "adwords 150 8", "sensors 60 3", "gap 60 12")}
         ),
         "instance-v1.json": lambda path: every_objective().save(path),
         "results-v1": lambda path: evaluate(**SAMPLE_RUN, out=path),

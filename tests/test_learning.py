@@ -18,7 +18,7 @@ from sgap_agents.optimizer import Soap
 from sgap_agents.policy import LOGIT_GAIN, SHIPPED_FOLDER, LearnedPolicy, weight_shapes
 from sgap_agents.training import make_model, train
 from sgap_agents.training_env import WIDTH, hidden_columns
-from sgap_baselines import evaluate, proven_ratio, run_episode
+from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode
 from sgap_baselines.adversary.space import DIMENSIONS
 from sgap_baselines.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, SgapError, generate
@@ -101,8 +101,8 @@ def test_the_saved_policy_is_the_one_that_validated_best(tmp_path):
     assert scores[-1] < scores.max()
 
 
-def test_adversarial_rounds_move_on_even_when_validation_falls(tmp_path):
-    config = dataclasses.replace(TINY, init="robust", learning_rate=1.0, steps=512)
+def test_keep_last_moves_on_even_when_validation_falls(tmp_path):
+    config = dataclasses.replace(TINY, init="robust", learning_rate=1.0, steps=512, keep_last=True)
     mixture = AdversarialMixture(config, [[(0.2, [0.5] * DIMENSIONS)]], {"found": 0.0})
     policy = train(config, tmp_path, mixture=mixture)
     before, after = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 1]
@@ -232,15 +232,23 @@ def test_inputs_are_bounded(family):
     assert 0 <= rows[:, :, TERMS].min() <= rows[:, :, TERMS].max() <= MOST_TERM
 
 
+def test_generalist_keeps_up_with_three_times_the_agents_of_its_training():
+    seeds = range(TUNING_SEEDS, TUNING_SEEDS + 3)
+    episodes = FixedEpisodes([generate("gap", seed, 1000, 30) for seed in seeds], seeds)
+    learned, rival = (episodes.values(make_policy(name, "gap")).mean() for name in ("generalist", "discounted"))
+    assert learned > 0.985 * rival
+
+
 def test_inputs_version_1_is_pinned():
-    for family, recorded in json.loads((FIXTURES / "inputs-v1.json").read_text()).items():
-        assert input_sums(family) == pytest.approx(recorded, abs=0.01)
+    for case, recorded in json.loads((FIXTURES / "inputs-v1.json").read_text()).items():
+        assert input_sums(case) == pytest.approx(recorded, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["generalist", "robust"])
 def test_the_shipped_weights_are_small_and_beat_greedy(name):
     assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir()) < 2 * 10**6
-    assert TrainConfig.from_toml(SHIPPED_FOLDER / name / "config.toml").stochastic == load_policy(name).stochastic
+    config, policy = TrainConfig.from_toml(SHIPPED_FOLDER / name / "config.toml"), load_policy(name)
+    assert (config.stochastic, config.watch) == (policy.stochastic, policy.watch)
     assert evaluate([name, "greedy"], instances=8, orders=2).rows[0]["difference_low"] > 0.15
 
 

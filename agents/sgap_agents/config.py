@@ -37,6 +37,7 @@ class TrainConfig:
     balance: float = 0.5  # an instance's rewards are scaled by this power of how many items its optimum takes
     validate_every: int = 1_000_000  # steps; also the distance between checkpoints
     validation_episodes: int = 1024
+    keep_last: bool = False  # the last checkpoint, and not the one that validated best
     without: tuple[str, ...] = ()  # ablations
 
     def __post_init__(self) -> None:
@@ -52,7 +53,7 @@ class TrainConfig:
             whole_number(name, getattr(self, name), least)
         for name in ("vary", "watch", "learning_rate", "gae_lambda", "entropy", "balance"):
             real_number(name, getattr(self, name), 0.0, 1.0)
-        for name, kind in (("options", dict), ("stochastic", bool), ("init", str | None)):
+        for name, kind in (("options", dict), ("stochastic", bool), ("keep_last", bool), ("init", str | None)):
             if not isinstance(getattr(self, name), kind):
                 raise SgapError(f"{name} has the wrong type: {getattr(self, name)!r}")
         for name in self.without:

@@ -287,7 +287,7 @@ def _describe_outlook(
     fresh, own_scale = seen.fresh[copy, agent], seen.own_scale[copy, agent]
     usual_gain = 0.5 * (scale + own_scale) * math.sqrt(fresh)
     scarcity = math.sqrt(later_each * mean_cost / (left - 0.5 * min(cost, left) + 0.2 * mean_cost))
-    charge = 0.6 * usual_gain * scarcity * (cost / mean_cost)
+    charge: float = 0.6 * usual_gain * scarcity * (cost / mean_cost)
     row[47] = 2.0 * min(seen.exclusive[copy, agent] / (gain + TINY), 1.0) - 1.0
     row[48] = 2.0 * min(gain / (seen.lone[copy, agent] + TINY), 1.0) - 1.0
     row[49] = _versus(own_scale**2, scale**2)

@@ -29,8 +29,6 @@ _MOST_VALIDATION_STEPS = 200_000  # per file
 class Mixture:
     """Draws one of the families or files with equal chances."""
 
-    keep_last = False  # the last checkpoint and not the best, for a mixture that its validation does not reflect
-
     def __init__(self, config: TrainConfig) -> None:
         self.families = config.families or (() if config.instances else (DEFAULT_FAMILY,))
         if config.options and not self.families:

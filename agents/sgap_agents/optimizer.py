@@ -29,8 +29,8 @@ class Soap(torch.optim.Optimizer):
 def _direction(state: dict[str, Tensor], gradient: Tensor) -> Tensor:
     if not state:
         state |= {"step": torch.zeros(()), "mean": torch.zeros_like(gradient), "square": torch.zeros_like(gradient)}
-        for side, size in zip(("rows", "columns"), gradient.shape, strict=True):
-            state |= {side: torch.zeros(size, size), f"{side}_basis": torch.eye(size)}
+        for side, length in zip(("rows", "columns"), gradient.shape, strict=True):
+            state |= {side: torch.zeros(length, length), f"{side}_basis": torch.eye(length)}
     step = int(state["step"].add_(1))
     rows, columns = state["rows_basis"], state["columns_basis"]
     state["mean"].lerp_(gradient, 1 - MOMENTUM)

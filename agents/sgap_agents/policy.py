@@ -76,7 +76,7 @@ class LearnedPolicy(BatchPolicy):
         best = logits.max(axis=1)
         if self.stochastic:
             best, logits = best + self.rng.logistic(size=len(best)), logits + self.rng.gumbel(size=logits.shape)
-        return np.where(best > 0, logits.argmax(axis=1), logits.shape[1])
+        return np.asarray(np.where(best > 0, logits.argmax(axis=1), logits.shape[1]))
 
     def save(self, folder: Path) -> None:
         write_arrays(folder / "weights.npz", self.weights)

@@ -38,7 +38,7 @@ def train(
     progress: Progress | None = None,
     mixture: Mixture | None = None,
 ) -> LearnedPolicy:
-    """Train, or resume, in the folder `out`, and return the policy that validated best."""
+    """Train, or resume, in the folder `out`, and return the policy that it keeps."""
     folder, mixture = Path(out), mixture or Mixture(config)
     start = _starting_policy(config)
     description = dataclasses.asdict(config) | {
@@ -96,7 +96,7 @@ class _Run:
         self, config: TrainConfig, folder: Path, mixture: Mixture, start: LearnedPolicy | None, method: str
     ) -> None:
         self.config, self.folder, self.method = config, folder, method
-        self.validation, self.keep_last = mixture.validation(), mixture.keep_last
+        self.validation = mixture.validation()
         self.model = make_model(config, mixture, len(start.weights["embed.bias"]) if start else config.hidden)
         self.network: Any = self.model.policy.mlp_extractor
         self.curve: list[list[float]] = []  # steps, validation score, seconds
@@ -165,7 +165,7 @@ class _Run:
     def _validate(self, seconds: float) -> None:
         policy = self._policy()
         score = float(np.mean([group.score(policy) for group in self.validation]))
-        if self.keep_last or all(score >= earlier for _, earlier, _ in self.curve):
+        if self.config.keep_last or all(score >= earlier for _, earlier, _ in self.curve):
             self.best = policy
         self.curve.append([self.model.num_timesteps, score, seconds])
         arrays: dict[str, Any] = {"curve": np.array(self.curve)}

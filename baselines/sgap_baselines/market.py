@@ -7,6 +7,7 @@ evenly, and is solved in the dual by Newton steps from the last round's prices.
 Saved policies read these numbers as inputs, so a change in them needs a new inputs version.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from sgap_env.jit import compiled, inlined, internal, kernel, vectorized
 
 SMALL_SHARE = 0.02  # less of an item than this is left out of the plan
 LANES = 16  # loops over slots run to a multiple of this, which leaves them no scalar tail
+FEW_AGENTS = 10
 TINY = 1e-250
 
 
@@ -170,7 +172,9 @@ def _trade(
             book.gains[copy, agent, slot] = gains[copy, agent]
             work.room[agent] = max(remaining[copy, agent], 0.0) / budgets[copy, agent] + TOLERANCE
         copies = horizon * (n_items[copy] - n_seen[copy]) / min(position + 1, window(m))
-        _prepare(book, work, copy, m, size, copies, temperature)
+        # A softmax overrates an item by up to temperature * ln(choices), so many agents need less smoothing.
+        cooling = math.log(FEW_AGENTS + 1) / math.log(m + 1) if m > FEW_AGENTS else 1.0
+        _prepare(book, work, copy, m, size, copies, cooling * temperature)
         for _ in range(iterations):
             joint_slope = _measure_demand(book, work, copy, m, size)
             _adjust_prices(book.price[copy], work, m, copies, joint_slope)

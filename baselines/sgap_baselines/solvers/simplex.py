@@ -172,7 +172,7 @@ def _optimize(s: Simplex, n_items: int, tolerance: float) -> None:
         else:
             for agent in range(np.uint64(m)):
                 if -s.price[agent] > reduced:
-                    entering, reduced = np.int64(agent), -s.price[agent]
+                    entering, reduced = int(np.int64(agent)), -s.price[agent]
             kept = 0
             for index in range(listed):
                 variable = s.shortlist[np.uint64(index)]
@@ -252,12 +252,12 @@ def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
         variable, rate = s.movers[index, 0], s.falls[index]
         blocks = (rate > PIVOT) & (s.x[np.uint64(variable)] <= limit * rate)
         merit = (len(s.x) - variable if bland else rate) if blocks else 0.0
-        chosen = np.int64(index) if merit > most else chosen
+        chosen = int(np.int64(index)) if merit > most else chosen
         most = merit if merit > most else most
     if chosen < 0:
         return -1.0
     leaving, position, pivot = s.movers[chosen, 0], s.movers[chosen, 1], s.falls[chosen]
-    length = max(s.x[leaving], 0.0) / pivot
+    length: float = max(s.x[leaving], 0.0) / pivot
     for index in movers:
         s.x[np.uint64(s.movers[index, 0])] -= length * s.falls[index]
     s.x[leaving], s.x[entering] = 0.0, length
@@ -273,7 +273,7 @@ def _pivot(s: Simplex, entering: int, reduced: float, bland: bool) -> float:
 
 
 @inlined
-def _swap_key(s: Simplex, row: int) -> None:
+def _swap_key(s: Simplex, row: np.uint64) -> None:
     """Make the basic variable of `row` its item's key, and put the old key in its place."""
     m, item = len(s.basic), s.item[s.basic[row]]
     for agent in range(np.uint64(m)):
@@ -286,7 +286,7 @@ def _swap_key(s: Simplex, row: int) -> None:
 
 
 @inlined
-def _replace(s: Simplex, row: int, entering: int, reduced: float) -> None:
+def _replace(s: Simplex, row: np.uint64, entering: int, reduced: float) -> None:
     m, scale = len(s.basic), 1.0 / s.column[row]
     for agent in range(np.uint64(m)):
         s.inverse[row, agent] *= scale
