@@ -25,10 +25,13 @@ from sgap_baselines import evaluate, make_policy, stress
 from sgap_baselines.evaluation.play import Record
 from sgap_baselines.evaluation.results import Results, interval
 from sgap_baselines.evaluation.statistics import estimate
+from sgap_baselines.evaluation.tasks import Task, make_tasks
+from sgap_baselines.fixed_episodes import FixedEpisodes
 from sgap_baselines.report.tables import markdown_table
 from sgap_baselines.workers import Workers
 from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
+from sgap_env.seeds import EVALUATION_SEEDS
 
 ROOT = Path(__file__).resolve().parent.parent
 RUNS, PAGE, POOL = ROOT / "runs", ROOT / "docs" / "results.md", ROOT / "docs" / "counter-examples"
@@ -36,6 +39,7 @@ DATA = Path(os.environ.get("SGAP_DATA", ROOT.parent / "shared" / "data"))
 PRICED = ["threshold", "dual-descent", "resolve", "discounted"]
 SEARCHED = ["random", "greedy", "msvv", *PRICED, "generalist", "robust", "feasible-subgap", "submatching"]
 SEARCH_BUDGET = 30_000
+MANY_ORDERS = 200
 
 
 def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -81,6 +85,32 @@ def standard(jobs: int) -> Results:
     rows = [[row["task"], *against_best(results, row)] for row in results.rows if row["policy"] == "generalist"]
     publish("generalist", ["family", "generalist", "best baseline", "difference"], rows)
     return results
+
+
+def lead_on(task: Task, bounds: list[float]) -> list[str]:
+    """The vector environment affords ten times the suite's orders, all of them new."""
+    ratios: dict[str, Any] = {name: [] for name in ("generalist", *PRICED)}
+    for number, (instance, bound) in enumerate(zip(task.instances, bounds, strict=True)):
+        first = EVALUATION_SEEDS + number * MANY_ORDERS
+        episodes = FixedEpisodes([instance] * MANY_ORDERS, range(first, first + MANY_ORDERS))
+        for name, table in ratios.items():
+            table.append(episodes.values(make_policy(name, task.family)) / bound)
+    best = max(PRICED, key=lambda name: np.mean(ratios[name]))
+    mean, low, high = estimate(np.subtract(ratios["generalist"], ratios[best]))
+    return [task.name, best, f"{mean:+.4f} [{low:+.4f}, {high:+.4f}]"]
+
+
+def lead(jobs: int) -> None:
+    standard(jobs)
+    records = [json.loads(line) for line in (RUNS / "standard" / "instances.jsonl").read_bytes().splitlines()]
+    bounds = {(record["task"], record["instance"]): record["upper_bound"] for record in records}
+    calls = {
+        task.name: functools.partial(lead_on, task, [bounds[task.name, index] for index in range(len(task.instances))])
+        for task in make_tasks(None, None, "standard", None, None, 0, None, {})
+    }
+    with Workers(jobs) as workers:
+        rows = dict(workers.run(calls.items()))
+    publish("lead", ["family", "best baseline", "difference"], [rows[name] for name in calls])
 
 
 def stress_suite(jobs: int) -> None:
@@ -244,7 +274,18 @@ def headline(jobs: int) -> None:
 
 
 def main() -> None:
-    every = (standard, stress_suite, default_training, typed_training, ablation, larger, public, searches, headline)
+    every = (
+        standard,
+        lead,
+        stress_suite,
+        default_training,
+        typed_training,
+        ablation,
+        larger,
+        public,
+        searches,
+        headline,
+    )
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
