@@ -154,8 +154,8 @@ def jobs() -> None:
     run(orders=1)
     race(
         "evaluate with 2 jobs, against 1",
-        functools.partial(run, orders=28, jobs=2),
-        functools.partial(run, orders=28),
+        functools.partial(run, orders=20, jobs=2),
+        functools.partial(run, orders=20),
         1,
         warm_up=False,
     )

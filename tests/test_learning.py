@@ -212,6 +212,16 @@ def test_charges_rise_with_overspending_the_more_in_a_large_market():
     assert pace(0.4, 0.004, price=(0.0, 0.0)) == 1
 
 
+def test_spent_budgets_count_toward_the_pace_of_a_large_matching():
+    def pace_at_half_time(spent):
+        left, ones = 1.0 * (np.arange(500) >= spent), np.ones(500)
+        return _pace(left, left, ones, ones, 500, 500, 499)
+
+    assert pace_at_half_time(200) < 0.8
+    assert pace_at_half_time(250) == pytest.approx(1, abs=0.05)
+    assert pace_at_half_time(300) > 1.2
+
+
 def test_permuting_agents_permutes_the_logits_and_rescaling_changes_nothing():
     base, order, policy = generate("coverage", 0), [3, 0, 4, 1, 2], load_policy("generalist")
     covers = base.objective.covers.toarray().reshape(100, 5, -1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_baselines.market import TINY, Book, Market, slots_in_use, window
+from sgap_baselines.market import FEW_AGENTS, TINY, Book, Market, slots_in_use, window
 from sgap_baselines.outlook import Outlook, Prospects
 from sgap_baselines.policies.base import Observation
 from sgap_env import BatchOracle
@@ -178,11 +178,16 @@ def _pace(price: Floats, remaining: Floats, budgets: Floats, mean_cost: Floats, 
 
     It is the stronger the more items the budgets hold, since a lead is then less often luck.
     """
-    weight = left = room = 0.0
+    weight = left = room = priced = spent = 0.0
     for agent in range(m):
+        share = max(remaining[agent] / budgets[agent], 0.0)
         weight += price[agent]
-        left += price[agent] * max(remaining[agent] / budgets[agent], 0.0)
+        left += price[agent] * share
         room += 1.0 / mean_cost[agent]
+        priced += price[agent] > 0.0
+        spent += price[agent] == 0.0 and share < 0.5 * mean_cost[agent]
+    # A spent budget has no price. Among many small budgets that would hide most of the spending.
+    weight += max(1.0 - FEW_AGENTS / m, 0.0) * spent * weight / max(priced, 1.0)
     time_left = (later + 1) / (seen + later)
     ahead = (time_left + 0.02) / (left / weight + 0.02) if weight > 0.0 else 1.0
     return float(min(max(ahead, 0.5), 2.0) ** min(min(room, seen + later) / 250, 3.0))
