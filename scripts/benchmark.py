@@ -156,7 +156,7 @@ def jobs() -> None:
         "evaluate with 2 jobs, against 1",
         functools.partial(run, orders=20, jobs=2),
         functools.partial(run, orders=20),
-        2,
+        4,
         warm_up=False,
     )
 
