@@ -141,8 +141,8 @@ def test_numpy_equals_torch_whatever_the_padding_and_the_critics_columns(name):
     logits = np.where(useful, policy.logits(rows).astype(float), -1e300)
     best = logits.max(axis=1, keepdims=True)
     expected = special.log_expit(best) + special.log_softmax(logits, axis=1)
-    assert found[:, :5][useful] == pytest.approx(expected[useful], abs=1e-3, rel=1e-4)
-    assert found[:, 8] == pytest.approx(special.log_expit(-best[:, 0]), abs=1e-3, rel=1e-4)
+    assert found[:, :5][useful] == pytest.approx(expected[useful], abs=1e-3)
+    assert found[:, 8] == pytest.approx(special.log_expit(-best[:, 0]), abs=1e-3)
     assert not np.exp(found[:, 5:8]).any()
     assert not np.exp(found[:, :5][~useful]).any()
 

@@ -131,11 +131,11 @@ class TwinBuffer(MaskableRolloutBuffer):
 
     def get(self, batch_size: int | None = None) -> Generator[MaskableRolloutBufferSamples, None, None]:  # type: ignore[override]
         """Twins stay in one batch, or the luck that they share would not cancel in the critic's gradient."""
-        for name in ("observations", "actions", "values", "log_probs", "advantages", "returns", "action_masks"):
-            if not self.generator_ready:
+        if not self.generator_ready:
+            for name in ("observations", "actions", "values", "log_probs", "advantages", "returns", "action_masks"):
                 array = getattr(self, name)
                 setattr(self, name, array.reshape(self.buffer_size * self.n_envs, *array.shape[2:]))
-        self.generator_ready = True
+            self.generator_ready = True
         indices = np.arange(len(self.returns)).reshape(-1, self._twins)
         indices = indices[torch.randperm(len(indices)).numpy()].ravel()
         step = batch_size or len(indices)
