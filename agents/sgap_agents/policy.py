@@ -11,7 +11,7 @@ import numpy as np
 
 from sgap_agents.inputs import INPUTS_VERSION, N_COLUMNS, N_INPUTS, N_TERMS, TERMS, USEFUL, Inputs, Rows
 from sgap_agents.watch import Watch
-from sgap_baselines.policies.adapters import as_policy
+from sgap_baselines.policies.adapters import from_object
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
 from sgap_baselines.policies.registry import SHIPPED
 from sgap_env import BatchOracle, SgapError
@@ -92,7 +92,7 @@ def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
         require_extra("train")
         from sgap_agents.sb3 import load_model
 
-        return as_policy(load_model(path))
+        return from_object(load_model(path))
     if not (path / "policy.json").is_file():
         raise SgapError(
             f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {', '.join(SHIPPED)}"

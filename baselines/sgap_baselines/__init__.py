@@ -4,9 +4,8 @@ from sgap_baselines.adversary.search import stress
 from sgap_baselines.episode import run_episode
 from sgap_baselines.evaluation.results import load_results
 from sgap_baselines.evaluation.run import evaluate
-from sgap_baselines.guarantees import proven_ratio
 from sgap_baselines.policies.base import Policy
-from sgap_baselines.policies.registry import make_policy
+from sgap_baselines.policies.registry import make_policy, proven_ratio
 from sgap_baselines.solvers.continuous_greedy import continuous_greedy
 from sgap_baselines.solvers.offline import solve_offline
 

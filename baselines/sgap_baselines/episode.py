@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from sgap_baselines.policies.adapters import as_policy
+from sgap_baselines.policies.registry import as_policy
 from sgap_env import SgapError
 from sgap_env.arrays import Floats, Ints
 from sgap_env.env import SgapEnv

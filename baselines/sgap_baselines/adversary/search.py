@@ -13,9 +13,8 @@ from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, Recipe, de
 from sgap_baselines.evaluation.play import seeded_globals
 from sgap_baselines.evaluation.statistics import estimate, is_below
 from sgap_baselines.fixed_episodes import FixedEpisodes
-from sgap_baselines.guarantees import proven_ratio
-from sgap_baselines.policies.adapters import as_policy
-from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.base import Policy, proof_of
+from sgap_baselines.policies.registry import as_policy, proven_ratio
 from sgap_baselines.solvers.offline import solve_offline
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance, SgapError
@@ -124,7 +123,7 @@ class _Search:
         feasible = solve_offline(instance, node_limit=100).value
         table = self.play(instance, self.fresh_seeds(orders))[None] / feasible
         mean, low, high = estimate(table)
-        reference = self.policy.guarantee(instance, feasible, None) or proven_ratio("feasible-subgap")
+        reference = proof_of(self.policy, instance, feasible, None) or proven_ratio("feasible-subgap")
         assert low is not None and high is not None and reference is not None
         below = is_below(table, reference)
         return StressResult(

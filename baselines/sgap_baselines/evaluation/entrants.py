@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from sgap_baselines.evaluation.tasks import Task
-from sgap_baselines.policies.adapters import as_policy
 from sgap_baselines.policies.base import Policy
-from sgap_baselines.policies.registry import BASELINES, applicable_baselines, online_optimum_text
+from sgap_baselines.policies.registry import BASELINES, applicable_baselines, as_policy, online_optimum_text
 from sgap_env import SgapError
 
 ALL_BASELINES = "baselines"

@@ -13,6 +13,7 @@ from sgap_baselines.evaluation.entrants import Entrant
 from sgap_baselines.evaluation.play import Record
 from sgap_baselines.evaluation.statistics import Estimate, estimate, pooled_estimate, verdict
 from sgap_baselines.evaluation.tasks import Task
+from sgap_baselines.policies.base import proof_of
 from sgap_env.arrays import Floats
 
 _AVERAGED = (
@@ -65,7 +66,7 @@ def _row(task: Task, outcome: Outcome, feasible: Floats, upper: Floats) -> Recor
     played = [*outcome.fresh, *(episode for row in outcome.episodes for episode in row)]
     certified = min((episode["certified"] for episode in played if episode["certified"] is not None), default=None)
     guarantees = [
-        policy.guarantee(each, float(value), certified)
+        proof_of(policy, each, float(value), certified)
         for each, value in zip(task.instances, feasible[:, 0], strict=True)
     ]
     proven = None if None in guarantees else min(guarantees)  # type: ignore[type-var]

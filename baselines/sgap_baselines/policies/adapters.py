@@ -12,12 +12,8 @@ from sgap_env import Instance, Oracle, SgapError
 from sgap_env.features import N_FEATURES
 
 
-def as_policy(policy: Any, family: str | None = None) -> Policy:
-    """From a name, a Policy, an object with `reset` and `act`, a Stable-Baselines3 model or a function."""
-    if isinstance(policy, str):
-        from sgap_baselines.policies.registry import policy_from_text
-
-        return policy_from_text(policy, family)
+def from_object(policy: Any) -> Policy:
+    """From a Policy, an object with `reset` and `act`, a Stable-Baselines3 model or a function."""
     if inspect.isclass(policy):
         try:
             inspect.signature(policy).bind()

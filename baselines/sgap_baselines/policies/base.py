@@ -10,50 +10,110 @@ from sgap_env import BatchOracle, Instance, Oracle
 from sgap_env.arrays import Floats, Ints
 
 Observation = Mapping[str, Any]
+OUR_PACKAGES = ("sgap_env", "sgap_baselines", "sgap_agents")
 
 
 class Policy(ABC):
-    """Any object with `reset` and `act` will do; the rest tells `evaluate` how to run and label it."""
+    """Decides one item at a time. Subclass it and write `act`.
 
-    observation = "dict"  # the form that `act` takes
-    overflow = False  # whether it needs an environment that lets it overspend
-    privileged = False  # whether it knows more than the oracle tells
-    n_agents: int | None = None  # set if it plays only with this many
-    certified: float | None = None  # the lowest factor that a solve certified in this episode
+    Any object with `reset` and `act` will do; the rest tells `evaluate` how to run and label it.
+
+    Attributes:
+        observation: The form that `act` takes, "dict" or "features".
+        overflow: Whether it needs an environment that lets it overspend.
+        privileged: Whether it knows more than the oracle tells.
+        n_agents: Set if it plays only with this many.
+        certified: The lowest factor that a solve certified in this episode.
+    """
+
+    observation = "dict"
+    overflow = False
+    privileged = False
+    n_agents: int | None = None
+    certified: float | None = None
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
-        """Start an episode. All randomness must come from `rng`."""
+        """Start an episode, and keep both arguments as attributes.
+
+        Args:
+            oracle: All that the policy may know beyond the observations.
+            rng: The episode's own stream, from which all of the policy's randomness should come.
+        """
         self.oracle, self.rng = oracle, rng
 
     @abstractmethod
     def act(self, observation: Observation) -> int:
-        """An agent, or m to reject."""
+        """Decide the item on offer.
+
+        Args:
+            observation: What the environment returned last.
+
+        Returns:
+            An agent, or m to reject.
+        """
 
     def refusal(self, instance: Instance) -> str | None:
-        """Why the policy cannot play this instance. Evaluators ask; the policy must not keep the instance."""
+        """Why the policy cannot play this instance, or None. Evaluators ask; the policy must not keep the instance."""
         return None
 
     def guarantee(self, instance: Instance, best_value: float, certified: float | None) -> float | None:
-        """The ratio proven for this instance, given a feasible value and the lowest factor certified."""
+        """The ratio proven for this instance, or None. Tables show it for our own classes only.
+
+        Args:
+            instance: The whole instance.
+            best_value: The value of a feasible assignment.
+            certified: The lowest factor that the policy's solves certified.
+        """
         return None
 
 
 class BatchPolicy(Policy):
-    """A policy written for K episodes at once, so that it also runs on the vector environment."""
+    """A policy written for K episodes at once, which evaluates far faster. Subclass it and write `decide`.
+
+    An episode's actions may depend on its own row alone.
+    """
 
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
-        """Start K episodes together."""
+        """Start K episodes together, and keep the arguments as `batch` and `rng`.
+
+        Args:
+            oracle: All that the policy may know beyond the observations.
+            rng: Draw with `random`, `logistic` or `gumbel` and a `size` whose first axis is K, and each episode
+                gets the numbers of its own stream. Other draws work too, but one episode at a time.
+        """
         self.batch, self.rng = oracle, rng
 
     @abstractmethod
     def decide(self, observation: Observation) -> Ints:
-        """(K,) actions for a batched observation."""
+        """Decide the items on offer.
+
+        Args:
+            observation: As the vector environment gives it, with a leading axis of K.
+
+        Returns:
+            (K,) actions.
+        """
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
         self.start(oracle.batched(), rng)
 
     def act(self, observation: Observation) -> int:
         return int(self.decide({name: array[None] for name, array in observation.items()})[0])
+
+
+def is_ours(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in OUR_PACKAGES
+
+
+def is_unmodified(policy: object) -> bool:
+    """Whether it runs our code: it is no user's subclass, and none of its methods was replaced."""
+    kind = type(policy)
+    return is_ours(kind) and not any(callable(getattr(kind, name, None)) for name in vars(policy))
+
+
+def proof_of(policy: Policy, instance: Instance, best_value: float, certified: float | None) -> float | None:
+    """The ratio that we vouch for. A proof is about our code, so no other class inherits or declares one."""
+    return policy.guarantee(instance, best_value, certified) if is_unmodified(policy) else None
 
 
 def best_action(scores: Floats, observation: Observation) -> Ints:

@@ -1,11 +1,8 @@
 """Any policy, mixed with FeasibleSubGAP to give it a guarantee."""
 
-from typing import Any
-
 import numpy as np
 
-from sgap_baselines.policies.adapters import as_policy
-from sgap_baselines.policies.base import Observation, Policy
+from sgap_baselines.policies.base import Observation, Policy, is_unmodified, proof_of
 from sgap_baselines.policies.paper import FeasibleSubGap
 from sgap_env import Instance, Oracle, SgapError
 from sgap_env.arrays import real_number
@@ -14,15 +11,19 @@ from sgap_env.arrays import real_number
 class Hedged(Policy):
     """One coin an episode: certified FeasibleSubGAP with probability p, else `policy`."""
 
-    def __init__(self, p: float = 0.5, policy: Any = "resolve") -> None:
+    def __init__(self, p: float, policy: Policy) -> None:
         self.p = real_number("p", p, 0.0, 1.0)
-        self.safe, self.policy = FeasibleSubGap(), as_policy(policy)
+        self.safe, self.policy = FeasibleSubGap(), policy
         if self.policy.overflow or self.policy.observation != "dict":
             raise SgapError("hedged needs a policy that keeps to the budgets and takes the Dict observation")
-        self.privileged = self.policy.privileged
+        self.privileged, self.n_agents = self.policy.privileged, self.policy.n_agents
+
+    def toss(self, rng: np.random.Generator) -> Policy:
+        """The policy that plays the episode whose stream this is."""
+        return self.safe if rng.random() < self.p else self.policy
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
-        self._playing = self.safe if rng.random() < self.p else self.policy
+        self._playing = self.toss(rng)
         self._playing.reset(oracle, rng)
         self.certified = None
 
@@ -35,4 +36,7 @@ class Hedged(Policy):
         return self.policy.refusal(instance)
 
     def guarantee(self, instance: Instance, best_value: float, certified: float | None) -> float | None:
-        return self.p * (self.safe.guarantee(instance, best_value, certified) or 0.0) or None
+        ratio = proof_of(self.safe, instance, best_value, certified)
+        if ratio is None or self.p == 0 or not is_unmodified(self):
+            return None
+        return self.p * ratio

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sgap_baselines.guarantees import SAMPLE_FRACTIONS, SOLVERS, certified_share, ratio_at_size
-from sgap_baselines.policies.base import Observation, Policy
+from sgap_baselines.policies.base import Observation, Policy, is_unmodified
+from sgap_baselines.policies.guarantees import SAMPLE_FRACTIONS, SOLVERS, certified_share, ratio_at_size
 from sgap_baselines.policies.tentative import TentativeAgents
 from sgap_baselines.solvers.lp import uses_simplex
 from sgap_env import Instance, Oracle, SgapError
@@ -72,6 +72,8 @@ class PaperPolicy(Policy):
         return True
 
     def guarantee(self, instance: Instance, best_value: float, certified: float | None) -> float | None:
+        if not is_unmodified(self):
+            return None
         proven = self.certify or self.solver == "exact" or isinstance(instance.objective, Linear)
         if not proven or self.sample_fraction != SAMPLE_FRACTIONS[self.name] or self.refusal(instance):
             return None

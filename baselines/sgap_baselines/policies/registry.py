@@ -12,13 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from sgap_baselines.policies import paper, prices, simple
-from sgap_baselines.policies.adapters import as_policy
+from sgap_baselines.policies.adapters import from_object
 from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.guarantees import formula_ratio
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.online_optimum import OnlineOptimum
 from sgap_env import Instance, SgapError
 from sgap_env.errors import unknown_name
 from sgap_env.families import get_family
+
+
+def _hedged(p: float = 0.5, policy: Any = "resolve") -> Policy:
+    """One coin an episode: certified FeasibleSubGAP with probability p, else `policy`."""
+    return Hedged(p, as_policy(policy))
+
 
 BASELINES: dict[str, Callable[..., Policy]] = {
     "random": simple.Random,
@@ -35,7 +42,7 @@ BASELINES: dict[str, Callable[..., Policy]] = {
     "large-market-subgap": paper.LargeMarketSubGap,
     "submatching": paper.SubMatching,
     "linear-gap": paper.LinearGap,
-    "hedged": Hedged,
+    "hedged": _hedged,
 }
 SHIPPED = {
     "generalist": "Learned across families, sizes and budgets.",
@@ -51,7 +58,19 @@ def _tuned() -> dict[str, dict[str, dict[str, float]]]:
 
 
 def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
-    """A baseline or shipped policy. Options not given are those tuned for `family`, or for all families."""
+    """Build a baseline or a shipped policy.
+
+    Args:
+        name: As `sgap list` shows it.
+        family: Whose tuned settings fill in the options not given. By default, those tuned for all families.
+        **options: The policy's own, such as `solver="exact"`.
+
+    Returns:
+        A new policy.
+
+    Raises:
+        SgapError: For an unknown name, family or option, or a value outside its range.
+    """
     if family not in (None, OVERALL):
         get_family(family)
     if name in SHIPPED:
@@ -63,6 +82,30 @@ def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
     tuned = _tuned().get(name, {})
     policy: Policy = _build(name, BASELINES[name], tuned.get(family or OVERALL, tuned.get(OVERALL, {})) | options)
     return policy
+
+
+def proven_ratio(name: str, solver: str = "continuous-greedy", n_items: int | None = None) -> float | None:
+    """The competitive ratio proven for a policy, where its conditions hold.
+
+    Args:
+        name: A baseline or a shipped policy.
+        solver: "continuous-greedy" or "exact".
+        n_items: Gives the proof's finite sum at this size, and not its limit.
+
+    Returns:
+        The ratio, or None where nothing is proven.
+
+    Raises:
+        SgapError: For an unknown name or solver.
+    """
+    if name not in BASELINES and name not in SHIPPED:
+        raise unknown_name("policy", name, [*BASELINES, *SHIPPED])
+    return formula_ratio(name, solver, n_items)
+
+
+def as_policy(policy: Any, family: str | None = None) -> Policy:
+    """From text, which `family` picks the tuned settings for, or from any object that `from_object` takes."""
+    return policy_from_text(policy, family) if isinstance(policy, str) else from_object(policy)
 
 
 def policy_from_text(text: str, family: str | None = None) -> Policy:

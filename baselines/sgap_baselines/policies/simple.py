@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sgap_baselines.guarantees import ratio_at_size
-from sgap_baselines.policies.base import BatchPolicy, Observation, Policy, best_action
+from sgap_baselines.policies.base import BatchPolicy, Observation, Policy, best_action, is_unmodified
+from sgap_baselines.policies.guarantees import ratio_at_size
 from sgap_env import Instance, Oracle
 from sgap_env.arrays import Ints, real_number
 
@@ -53,4 +53,4 @@ class Secretary(Policy):
 
     def guarantee(self, instance: Instance, best_value: float, certified: float | None) -> float | None:
         single_choice = instance.n_agents == 1 and instance.is_matching
-        return ratio_at_size("secretary", "exact", instance.n_items) if single_choice else None
+        return ratio_at_size("secretary", "exact", instance.n_items) if single_choice and is_unmodified(self) else None

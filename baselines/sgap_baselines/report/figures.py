@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sgap_baselines.evaluation.play import Record
 from sgap_baselines.evaluation.results import Results
-from sgap_baselines.guarantees import proven_ratio
+from sgap_baselines.policies.registry import proven_ratio
 from sgap_env.text import printable
 
 # Okabe and Ito's palette, less the yellow that fades on white.

@@ -27,14 +27,10 @@ _LIMITS = {
 }
 
 
-def proven_ratio(name: str, solver: str = "continuous-greedy", n_items: int | None = None) -> float | None:
+def formula_ratio(name: str, solver: str, n_items: int | None = None) -> float | None:
     """The ratio as n grows, or with `n_items` the proof's finite sum. None where nothing is proven."""
-    from sgap_baselines.policies.registry import BASELINES, SHIPPED
-
     if solver not in BETAS:
         raise unknown_name("solver", solver, SOLVERS)
-    if name not in BASELINES and name not in SHIPPED:
-        raise unknown_name("policy", name, [*BASELINES, *SHIPPED])
     if name not in _LIMITS:
         return None
     ratio = _LIMITS[name] if n_items is None else _finite_sum(name, whole_number("n_items", n_items, 1))
@@ -44,8 +40,8 @@ def proven_ratio(name: str, solver: str = "continuous-greedy", n_items: int | No
 
 def ratio_at_size(name: str, solver: str, n_items: int) -> float | None:
     """What a table claims: the limit, or the finite sum where that is lower."""
-    limit = proven_ratio(name, solver)
-    finite = proven_ratio("infeasible-subgap" if name == "large-market-subgap" else name, solver, n_items)
+    limit = formula_ratio(name, solver)
+    finite = formula_ratio("infeasible-subgap" if name == "large-market-subgap" else name, solver, n_items)
     return None if limit is None or finite is None else min(limit, finite)
 
 
