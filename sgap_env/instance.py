@@ -12,6 +12,7 @@ from sgap_env.arrays import Bools, Floats, Ints, checked_array, integer_array, r
 from sgap_env.errors import SgapError
 from sgap_env.fit import fits
 from sgap_env.objectives import Objective
+from sgap_env.saving import encode_instance, save_content
 
 Names = tuple[str, ...] | None
 
@@ -124,10 +125,17 @@ class Instance:
         return digest.hexdigest()[:32]
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the JSON instance file that `load_instance` reads."""
-        from sgap_env.formats import save_instance
+        """Write the JSON instance file that `load_instance` reads.
 
-        save_instance(self, path, overwrite=overwrite)
+        Args:
+            path: Where to write it.
+            overwrite: Whether to replace a different file that is there.
+
+        Raises:
+            SgapError: The objective is code and not data, or the file cannot or may not be written.
+        """
+        content = encode_instance(self._costs, self._budgets, self._objective, self._item_names, self._agent_names)
+        save_content(content, path, overwrite)
 
     def _assigned(self, assignment: Any) -> tuple[Ints, Ints]:
         agents = integer_array("assignment", assignment)

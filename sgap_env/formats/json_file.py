@@ -2,65 +2,27 @@
 
 import json
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sgap_env.arrays import checked_array, integer_array, whole_number
 from sgap_env.errors import SgapError, unknown_name
-from sgap_env.files import check_record, write_atomically
+from sgap_env.files import check_record
 from sgap_env.instance import Instance
-from sgap_env.objectives import Concave, Coverage, FacilityLocation, Linear, LogDet, Objective, WeightedSum
+from sgap_env.objectives import Objective
+from sgap_env.saving import FORMAT, OBJECTIVE_TYPES, VERSION
 
-FORMAT, VERSION = "sgap-instance", 1
-# Each type's fields are its attributes, and in this order its constructor's arguments.
-_TYPES: dict[str, tuple[type[Objective], tuple[str, ...]]] = {
-    "linear": (Linear, ("values",)),
-    "concave": (Concave, ("values", "shape", "caps")),
-    "coverage": (Coverage, ("covers", "weights")),
-    "facility-location": (FacilityLocation, ("similarity",)),
-    "log-det": (LogDet, ("features",)),
-    "weighted-sum": (WeightedSum, ("parts", "weights")),
-}
 _SPARSE_FIELDS = ("covers", "similarity", "features")
 
 
 def save_instance(instance: Instance, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    record = {
-        "format": FORMAT,
-        "version": VERSION,
-        "budgets": instance.budgets.tolist(),
-        "costs": np.where(np.isinf(instance.costs), None, instance.costs).tolist(),  # type: ignore[call-overload]
-        "objective": _encode(instance.objective),
-        "item_names": instance.item_names,
-        "agent_names": instance.agent_names,
-    }
-    content, target = (json.dumps(record, allow_nan=False) + "\n").encode(), Path(path)
-    try:
-        if not overwrite and target.exists() and target.read_bytes() != content:
-            raise SgapError(f"{path} exists and differs; choose another path, or pass overwrite=True")
-        write_atomically(target, content)
-    except OSError as error:
-        raise SgapError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _encode(value: Any) -> Any:
-    if isinstance(value, Objective):
-        for name, (kind, fields) in _TYPES.items():
-            if type(value) is kind:
-                return {"type": name} | {field: _encode(getattr(value, field)) for field in fields}
-        raise SgapError(f"a {type(value).__name__} is code and not data, so it cannot be saved")
-    if isinstance(value, tuple):
-        return [_encode(part) for part in value]
-    if hasattr(value, "indptr"):
-        return {"columns": value.shape[1]} | {
-            name: getattr(value, name).tolist() for name in ("indptr", "indices", "data")
-        }
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    """The same as `instance.save(path, overwrite=overwrite)`."""
+    instance.save(path, overwrite=overwrite)
 
 
 def read_json(text: str) -> Instance:
+    """The instance that `Instance.save` wrote as `text`."""
     try:
         record = check_record(json.loads(text, object_pairs_hook=_without_repeats), "it", FORMAT, VERSION)
         rows = _field(record, "costs", list)
@@ -97,9 +59,9 @@ def _field(record: Any, key: str, kind: type) -> Any:
 
 def _objective(record: Any, shape: tuple[int, ...]) -> Objective:
     name = _field(record, "type", str)
-    if name not in _TYPES:
-        raise unknown_name("objective type", name, _TYPES)
-    kind, fields = _TYPES[name]
+    if name not in OBJECTIVE_TYPES:
+        raise unknown_name("objective type", name, OBJECTIVE_TYPES)
+    kind, fields = OBJECTIVE_TYPES[name]
     arguments = []
     for field in fields:
         if field in _SPARSE_FIELDS:
