@@ -30,12 +30,14 @@ def check_size(n_items: int, n_agents: int, entries: int = 0) -> None:
 
 
 def whole_number(name: str, value: object, least: int = 0) -> int:
+    """`value` as an int. Raises an SgapError about `name` unless it is an integer from `least` up."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise SgapError(f"{name} must be a whole number of at least {least}; got {value!r}")
     return int(value)
 
 
 def real_number(name: str, value: object, least: float = 0.0, most: float = MAX_NUMBER) -> float:
+    """`value` as a float. Raises an SgapError about `name` unless it is a number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
         raise SgapError(f"{name} must be a number from {least:g} to {most:g}; got {value!r}")
     return float(value)
@@ -44,7 +46,18 @@ def real_number(name: str, value: object, least: float = 0.0, most: float = MAX_
 def checked_array(
     name: str, data: Any, axes: tuple[str, ...], *, infinite: bool = False, signed: bool = False
 ) -> Floats:
-    """A private float64 copy of `data`, whose axes are called `axes` in error messages."""
+    """A private, C-ordered float64 copy of `data`.
+
+    Args:
+        name: What error messages call the array.
+        data: Anything that NumPy makes an array of.
+        axes: What error messages call each axis, in the singular.
+        infinite: Whether to allow +inf.
+        signed: Whether to allow negative numbers.
+
+    Raises:
+        SgapError: The shape is wrong or too large, or an entry is unusable.
+    """
     try:
         source = np.asarray(data)
     except (TypeError, ValueError) as error:
@@ -56,7 +69,8 @@ def checked_array(
     try:
         if source.dtype.kind not in "biufO" or np.ma.is_masked(data):
             raise TypeError("it has masked entries" if np.ma.is_masked(data) else f"got {source.dtype.name}")
-        array = np.array(source, dtype=np.float64, order="C")
+        already_private = type(data) in (list, tuple)
+        array = source.astype(np.float64, order="C", copy=not already_private)
     except (TypeError, ValueError, OverflowError) as error:
         raise SgapError(f"{name} must hold real numbers: {error}") from None
     array += 0.0  # -0.0 becomes 0.0, so equal content has one fingerprint
@@ -69,7 +83,8 @@ def checked_array(
 
 def first_fault(array: Floats, *, infinite: bool = False, signed: bool = False) -> tuple[int, str] | None:
     """The flat position of the first unusable number and what is wrong with it."""
-    good = (array >= (-MAX_NUMBER if signed else 0.0)) & (array <= MAX_NUMBER)
+    good = array <= MAX_NUMBER
+    good &= array >= (-MAX_NUMBER if signed else 0.0)
     if infinite:
         good |= array == np.inf
     if good.all():
@@ -95,6 +110,7 @@ def integer_array(name: str, data: Any) -> Ints:
 
 
 def read_only(array: _Array) -> _Array:
+    """A view of `array` that cannot be written to."""
     view = array.view()
     view.flags.writeable = False
     return view

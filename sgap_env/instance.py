@@ -21,6 +21,16 @@ class Instance:
     """An immutable instance with `costs` (n, m), `budgets` (m,) and a monotone submodular objective.
 
     A pair whose cost exceeds the agent's budget is forbidden; `inf` says so explicitly.
+
+    Args:
+        costs: (n, m): what each item takes from each agent's budget. It is copied.
+        budgets: (m,): positive numbers.
+        objective: An objective of `sgap_env.objectives`, on n items and m agents.
+        item_names: n names to show in output.
+        agent_names: m names to show in output.
+
+    Raises:
+        SgapError: A number is unusable, or the shapes disagree.
     """
 
     __slots__ = ("_agent_names", "_budgets", "_costs", "_item_names", "_objective")
@@ -51,39 +61,48 @@ class Instance:
         self._agent_names = _checked_names("agent", agent_names, n_agents)
 
     @classmethod
-    def _trusted(cls, costs: Floats, budgets: Floats, objective: Objective) -> "Instance":
+    def _trusted(
+        cls, costs: Floats, budgets: Floats, objective: Objective, item_names: Names = None, agent_names: Names = None
+    ) -> "Instance":
         """Adopt fresh C-ordered float64 arrays that are valid by construction."""
         instance = cls.__new__(cls)
         instance._costs, instance._budgets, instance._objective = costs, budgets, objective
-        instance._item_names = instance._agent_names = None
+        instance._item_names, instance._agent_names = item_names, agent_names
         return instance
 
     @property
     def costs(self) -> Floats:
+        """(n, m), read-only."""
         return read_only(self._costs)
 
     @property
     def budgets(self) -> Floats:
+        """(m,), read-only."""
         return read_only(self._budgets)
 
     @property
     def objective(self) -> Objective:
+        """The function f of a set of (item, agent) pairs."""
         return self._objective
 
     @property
     def item_names(self) -> Names:
+        """The items' names, or None."""
         return self._item_names
 
     @property
     def agent_names(self) -> Names:
+        """The agents' names, or None."""
         return self._agent_names
 
     @property
     def n_items(self) -> int:
+        """The number of items, n."""
         return len(self._costs)
 
     @property
     def n_agents(self) -> int:
+        """The number of agents, m."""
         return len(self._budgets)
 
     @property
@@ -107,6 +126,7 @@ class Instance:
         return spent.astype(np.float64)
 
     def is_feasible(self, assignment: ArrayLike) -> bool:
+        """Whether an assignment keeps every agent within its budget."""
         return bool(fits(self.loads(assignment), self._budgets).all())
 
     def restrict(self, items: ArrayLike) -> "Instance":
@@ -120,8 +140,9 @@ class Instance:
         if content is None:
             return None
         digest = hashlib.sha256(repr(self._costs.shape).encode())
-        for part in (self._costs.tobytes(), self._budgets.tobytes(), content):
-            digest.update(part)
+        for numbers in (self._costs, self._budgets):
+            digest.update(np.ascontiguousarray(numbers).data)
+        digest.update(content)
         return digest.hexdigest()[:32]
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:

@@ -29,7 +29,11 @@ class _DenseObjective(PackedObjective):
 
 
 class Linear(_DenseObjective):
-    """f(S) is the sum of `values[item, agent]` over S."""
+    """f(S) is the sum of `values[item, agent]` over S.
+
+    Args:
+        values: (n, m) numbers, none negative.
+    """
 
     closed_form = True
 
@@ -37,11 +41,21 @@ class Linear(_DenseObjective):
         checked = checked_array("values", values, ("item", "agent"))
         super().__init__(LINEAR, checked, np.ones(checked.shape[1]))
 
+    @classmethod
+    def _adopt(cls, values: Floats) -> Self:
+        """Take over a fresh, valid, C-ordered array without a copy."""
+        objective = cls.__new__(cls)
+        _DenseObjective.__init__(objective, LINEAR, values, np.ones(values.shape[1]))
+        return objective
+
 
 class Concave(_DenseObjective):
     """f(S) is the sum over agents of g(the agent's total of `values`).
 
-    `shape` names g: "sqrt", "log" for ln(1 + total), or "capped" for min(total, caps[agent]).
+    Args:
+        values: (n, m) numbers, none negative.
+        shape: g: "sqrt", "log" for ln(1 + total), or "capped" for min(total, caps[agent]).
+        caps: (m,), with "capped" only.
     """
 
     def __init__(self, values: ArrayLike, shape: str = "sqrt", caps: ArrayLike | None = None) -> None:
@@ -58,8 +72,10 @@ class Concave(_DenseObjective):
 
     @property
     def shape(self) -> str:
+        """The name of g."""
         return next(name for name, kind in _SHAPES.items() if kind == self._packed.kind)
 
     @property
     def caps(self) -> Floats | None:
+        """(m,), or None unless the shape is "capped"."""
         return read_only(self._packed.columns) if self._packed.kind == CAPPED else None

@@ -76,14 +76,22 @@ class _SparseObjective(PackedObjective):
 
     def _refuse_above(self, limit: float, name: str, column: str, advice: str) -> None:
         f = self._packed
-        for entry in np.flatnonzero(np.abs(f.data) > limit)[:1]:
+        too_large = (f.data > limit) | (f.data < -limit)
+        if too_large.any():
+            entry = int(np.argmax(too_large))
             row = int(np.searchsorted(f.indptr, entry, side="right")) - 1
             pair = f"item {row // f.n_agents}, agent {row % f.n_agents}" if f.n_agents else f"row {row}"
             raise SgapError(f"{name}: the entry of {pair}, {column} {f.indices[entry]} is {f.data[entry]:g}; {advice}")
 
 
 class Coverage(_SparseObjective):
-    """f(S) is the expected weight of the elements that S covers; `covers` holds probabilities."""
+    """f(S) is the expected weight of the elements that S covers.
+
+    Args:
+        covers: Probabilities, as an (n, m, elements) array or a sparse (n * m, elements) matrix.
+        weights: (elements,) numbers, none negative.
+        n_agents: m, for a sparse matrix that is used outside an `Instance`.
+    """
 
     closed_form = True
 
@@ -95,6 +103,20 @@ class Coverage(_SparseObjective):
             raise SgapError(f"covers has {len(self._packed.columns)} elements but there are {len(checked)} weights")
         self._packed = self._packed._replace(columns=checked, zero_one=bool((self._packed.data == 1).all()))
 
+    @classmethod
+    def _of_mentions(cls, pairs: Ints, elements: Ints, n_items: int, n_agents: int) -> Self:
+        """Pair `pairs[k]` covers element `elements[k]`, of weight 1. A repeated mention counts once."""
+        n_elements = int(elements.max()) + 1
+        check_size(n_items, n_agents, len(elements))
+        _check_columns("covers", "element", n_elements)
+        rows, indices = np.divmod(np.unique(pairs * n_elements + elements), n_elements)
+        indptr = np.zeros(n_items * n_agents + 1, np.int64)
+        np.add.at(indptr, rows + 1, 1)
+        np.cumsum(indptr, out=indptr)
+        data, weights = np.ones(len(indices)), np.ones(n_elements)
+        packed = Packed(COVERAGE, n_agents, indptr, indices.astype(np.int32), data, weights, zero_one=True)
+        return cls._trusted(packed, n_items)
+
     @property
     def covers(self) -> "csr_array[np.float64]":
         """A sparse (n * m, elements) copy."""
@@ -102,11 +124,17 @@ class Coverage(_SparseObjective):
 
     @property
     def weights(self) -> Floats:
+        """(elements,), read-only."""
         return read_only(self._packed.columns)
 
 
 class FacilityLocation(_SparseObjective):
-    """f(S) is the sum over clients of their highest similarity to a pair in S."""
+    """f(S) is the sum over clients of their highest similarity to a pair in S.
+
+    Args:
+        similarity: An (n, m, clients) array or a sparse (n * m, clients) matrix, with no negative entry.
+        n_agents: m, for a sparse matrix that is used outside an `Instance`.
+    """
 
     closed_form = True
 
@@ -120,7 +148,12 @@ class FacilityLocation(_SparseObjective):
 
 
 class LogDet(_SparseObjective):
-    """f(S) = ln det(I + the sum of v v' over the feature vectors v of S)."""
+    """f(S) = ln det(I + the sum of v v' over the feature vectors v of S).
+
+    Args:
+        features: An (n, m, dimensions) array or a sparse (n * m, dimensions) matrix.
+        n_agents: m, for a sparse matrix that is used outside an `Instance`.
+    """
 
     def __init__(self, features: Any, *, n_agents: int | None = None) -> None:
         super().__init__(LOG_DET, "features", "dimension", features, n_agents)
@@ -141,12 +174,16 @@ def compress(dense: Floats) -> tuple[Ints, NDArray[np.int32], Floats]:
     return indptr, np.nonzero(nonzero)[2].astype(np.int32), dense[nonzero]
 
 
+def _check_columns(name: str, column: str, count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise SgapError(f"{name} has {count:,} {column}s, past the limit of {MAX_COLUMNS:,}")
+
+
 def _sparse_rows(name: str, column: str, matrix: Any, signed: bool) -> tuple[Ints, NDArray[np.int32], Floats, int]:
     if len(matrix.shape) != 2 or matrix.dtype.kind not in "biuf":
         raise SgapError(f"sparse {name} must be a real (items * agents, {column}s) matrix; got {matrix!r}")
     check_size(matrix.shape[0], 1, matrix.nnz)
-    if matrix.shape[1] > MAX_COLUMNS:
-        raise SgapError(f"{name} has {matrix.shape[1]:,} {column}s, past the limit of {MAX_COLUMNS:,}")
+    _check_columns(name, column, matrix.shape[1])
     rows = matrix.tocsr().astype(np.float64, copy=True)
     try:
         rows.check_format(full_check=True)  # compiled code does not check indices
@@ -157,7 +194,8 @@ def _sparse_rows(name: str, column: str, matrix: Any, signed: bool) -> tuple[Int
     if fault := first_fault(rows.data, signed=signed):
         row = np.searchsorted(rows.indptr, fault[0], side="right") - 1
         raise SgapError(f"{name}: the entry of row {row}, {column} {rows.indices[fault[0]]} {fault[1]}")
-    return rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data, rows.shape[1]
+    indptr, indices = rows.indptr.astype(np.int64, copy=False), rows.indices.astype(np.int32, copy=False)
+    return indptr, indices, rows.data, rows.shape[1]
 
 
 @compiled
