@@ -36,10 +36,19 @@ def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
 
 
 def check_record(record: Any, name: str, kind: str, version: int) -> dict[str, Any]:
+    """`record`, if it says that it is a `kind` in a format version up to `version`.
+
+    Raises:
+        SgapError: It does not. The message calls the file `name`.
+    """
     if not isinstance(record, dict) or record.get("format") != kind:
         raise SgapError(f'{name} is not an {kind} file: it lacks "format": "{kind}"')
     found = record.get("version")
-    if type(found) is not int or not 1 <= found <= version:
+    if isinstance(found, float) and found.is_integer():  # some JSON writers spell 1 as 1.0
+        found = int(found)
+    if type(found) is not int or found < 1:
+        raise SgapError(f"{name} has format version {found!r}, but the version must be a whole number from 1 up")
+    if found > version:
         raise SgapError(
             f"{name} has format version {found!r}, and this release reads up to {version}; upgrade sgap-env"
         )
@@ -81,6 +90,7 @@ def claim_folder(
 
 
 def library_versions(*names: str) -> dict[str, str]:
+    """The versions of Python, of the libraries that every result rests on, and of those in `names`."""
     import importlib.metadata
     import platform
 

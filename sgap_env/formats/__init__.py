@@ -1,20 +1,26 @@
 """Reading and writing instance files."""
 
+import logging
+import warnings
 from os import PathLike
 from pathlib import Path
 
 from sgap_env.arrays import whole_number
 from sgap_env.errors import SgapError, unknown_name
-from sgap_env.formats import benchmarks, json_file, spreadsheets
+from sgap_env.formats import archives, benchmarks, foreign
 from sgap_env.formats.decoding import decode
-from sgap_env.formats.json_file import save_instance
+from sgap_env.formats.delimited import delimited_rows
+from sgap_env.formats.json_file import read_json, save_instance
+from sgap_env.formats.reading import Reading
 from sgap_env.formats.table import read_table
+from sgap_env.formats.workbook import workbook_rows
 from sgap_env.instance import Instance
 
 __all__ = ["FORMATS", "load_instance", "save_instance"]
 
-FORMATS = ("json", "csv", "tsv", "xlsx", *benchmarks.READERS)
+FORMATS = ("json", "csv", "tsv", "xlsx", *benchmarks.LAYOUTS)
 MAX_BYTES = 4 * 2**30
+_LOG = logging.getLogger(__name__)
 
 
 def load_instance(
@@ -25,40 +31,83 @@ def load_instance(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Instance:
-    """Read problem `index` of a file, counting from 0. The format is detected unless given.
+    """Read an instance from a file, which may be compressed.
 
-    `encoding`, and `decimal` ("." or ","), settle what a table leaves open.
+    The format and the columns used are logged to "sgap_env.formats" at the level INFO. A choice that may be wrong,
+    such as taking a column `weight` for the cost, draws a UserWarning.
+
+    Args:
+        path: The file.
+        index: Which of the file's problems, counting from 0.
+        format: One of `FORMATS`. By default it is detected from the content.
+        encoding: The text encoding. By default it is detected.
+        decimal: A table's decimal mark, "." or ",". By default it is detected.
+
+    Returns:
+        The instance, with the file's names if it has any.
+
+    Raises:
+        SgapError: The file is missing, damaged, ambiguous, in no format that we read, or too large for the memory.
     """
     index = whole_number("index", index)
     if format is not None and format not in FORMATS:
         raise unknown_name("format", format, FORMATS)
     if decimal not in (None, ".", ","):
         raise SgapError(f"decimal must be '.' or ','; got {decimal!r}")
+    reading = Reading()
     try:
-        if (size := Path(path).stat().st_size) > MAX_BYTES:
-            raise SgapError(f"its {size:,} bytes are past the limit of {MAX_BYTES:,}")
-        return _read(Path(path).read_bytes(), index, format, encoding, decimal)
+        instance = _read(Path(path), index, format, encoding, decimal, reading)
     except OSError as error:
         raise SgapError(f"cannot read {path}: {error.strerror}") from None
+    except MemoryError as error:
+        cause = f" ({error})" if str(error) else ""
+        raise SgapError(f"{path}: there is not enough memory to load it{cause}") from None
     except SgapError as error:
-        raise SgapError(f"{path}: {error}") from None
+        raise SgapError(f"{path}: {error}{_what_was_tried(reading)}") from None
+    _LOG.info("%s: %d x %d (items x agents), read as %s", path, instance.n_items, instance.n_agents, reading)
+    for doubt in reading.doubts:
+        warnings.warn(f"{doubt} ({path})", stacklevel=2)
+    return instance
 
 
-def _read(content: bytes, index: int, format: str | None, encoding: str | None, decimal: str | None) -> Instance:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise SgapError("this is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
-    if format == "xlsx" or (format is None and content.startswith(b"PK\x03\x04")):
-        return read_table(spreadsheets.workbook_rows(content, index, MAX_BYTES), None, decimal)
-    text = decode(content, encoding)
-    if not text.strip():
+def _what_was_tried(reading: Reading) -> str:
+    formats = ", ".join(FORMATS)
+    if reading.format is None:
+        return f". The formats that we read, and --format takes, are {formats}"
+    return f". It was tried as {reading}. For another format give --format, or format= in Python: {formats}"
+
+
+def _read(
+    path: Path, index: int, format: str | None, encoding: str | None, decimal: str | None, reading: Reading
+) -> Instance:
+    size = path.stat().st_size
+    if size > MAX_BYTES:
+        raise SgapError(f"its {size:,} bytes are past the limit of {MAX_BYTES:,}")
+    content = archives.unpack(path.read_bytes(), MAX_BYTES, reading)
+    foreign.refuse_binary(content)
+    if format == "xlsx" or (format is None and archives.is_zip(content)):
+        reading.format = "xlsx"
+        return read_table(workbook_rows(content, index, reading), None, decimal, reading)
+    text = decode(content, encoding, reading)
+    del content  # a large file is not held twice
+    if not text or text.isspace():
         raise SgapError("the file is empty")
-    format = format or ("json" if text.lstrip().startswith("{") else benchmarks.detect(text)) or "csv"
-    if format == "orlib":
-        return benchmarks.read_orlib(text, index)
-    if index:
-        raise SgapError(f"there is no problem {index}; the file holds only problem 0")
-    if format == "json":
-        return json_file.read_json(text)
-    if format in benchmarks.READERS:
-        return benchmarks.READERS[format](text)
-    return read_table(*spreadsheets.delimited_rows(text), decimal)
+
+    reading.format = format or _detect(text)
+    if reading.format in benchmarks.LAYOUTS:
+        instance = benchmarks.read_benchmark(text, reading.format, index, reading)
+        if format is None and reading.format == "knapsack" and benchmarks.could_be_graph(instance):
+            reading.doubts.append("the file was read as a knapsack but could be a graph; --format knapsack confirms it")
+        return instance
+    benchmarks.check_index(index, 1)
+    if reading.format == "json":
+        return read_json(text)
+    rows, delimiter = delimited_rows(text)
+    reading.format = "tsv" if delimiter == "\t" else "csv"
+    return read_table(rows, delimiter, decimal, reading)
+
+
+def _detect(text: str) -> str:
+    if text.lstrip().startswith("{"):
+        return "json"
+    return benchmarks.detect(text) or "csv"

@@ -3,71 +3,35 @@
 import itertools
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from sgap_env.arrays import Floats, check_size, first_fault
+from sgap_env.arrays import Floats, check_size
 from sgap_env.errors import SgapError
+from sgap_env.formats.number_stream import NUMBER, NumberStream
+from sgap_env.formats.reading import Reading
 from sgap_env.instance import Instance
 from sgap_env.objectives import Coverage, Linear
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _BMCP_HEADER = re.compile(r"\s*m\s*=\s*(\S+)\s+n\s*=\s*(\S+)\s+knapsack\s+size\s*=\s*(\S+)", re.IGNORECASE)
 _BMCP_TITLE = re.compile(
     r"^[ \t]*(?:the\s+(?=weight|profit))?(weight|profit|relation).*$", re.IGNORECASE | re.MULTILINE
 )
+_PISINGER_HEADER = re.compile(r"^[ \t]*n[ \t]+(\S+)\s+c[ \t]+(\S+)\s+z[ \t]+\S+\s+time[ \t]+\S+", re.MULTILINE)
+_PISINGER_END = re.compile(r"^[ \t]*-{3,}[ \t]*$", re.MULTILINE)
+_LINES_SEEN = 40  # by detection
+_LEAST_GAP_NUMBERS = 5  # of one problem: two counts, a value, a cost and a budget
 
 
-class _Numbers:
-    """A text's numbers in order, wherever its lines break."""
-
-    def __init__(self, text: str) -> None:
-        self._text, self._tokens, self._taken = text, re.finditer(r"\S+", text), 0
-
-    def take(self, count: int, what: str) -> Floats:
-        first = self._taken
-        numbers = np.fromiter(map(self._parse, itertools.islice(self._tokens, count)), np.float64)
-        self._taken += len(numbers)
-        if len(numbers) < count:
-            raise SgapError(
-                f"the file ends at line {self._line(len(self._text.rstrip()))}, "
-                f"after {len(numbers)} of the {count} numbers of {what}"
-            )
-        if fault := first_fault(numbers):
-            raise SgapError(f"line {self._line_of(first + fault[0])}: a number of {what} {fault[1]}")
-        return numbers
-
-    def count(self, what: str) -> int:
-        (number,) = self.take(1, what)
-        if number < 1 or number % 1 or number > 1e18:
-            raise SgapError(
-                f"line {self._line_of(self._taken - 1)}: {what} must be a positive whole number; got {number:g}"
-            )
-        return int(number)
-
-    def rest(self) -> int:
-        """How many numbers are left."""
-        return sum(1 for _ in re.finditer(r"\S+", self._text)) - self._taken
-
-    def finish(self) -> None:
-        if extra := next(self._tokens, None):
-            raise SgapError(
-                f"line {self._line(extra.start())}: {extra[0][:40]!r} comes after all that the header announces"
-            )
-
-    def _parse(self, token: re.Match[str]) -> float:
-        if not _NUMBER.fullmatch(token[0]):
-            raise SgapError(f"line {self._line(token.start())}: {token[0][:40]!r} is not a number")
-        return float(token[0])
-
-    def _line(self, offset: int) -> int:
-        return self._text.count("\n", 0, offset) + 1
-
-    def _line_of(self, index: int) -> int:
-        return self._line(next(itertools.islice(re.finditer(r"\S+", self._text), index, None)).start())
+def check_index(index: int, count: int) -> None:
+    """Raise an SgapError unless a file of `count` problems has problem `index`."""
+    if index >= count:
+        held = "only problem 0" if count == 1 else f"problems 0 to {count - 1}"
+        raise SgapError(f"there is no problem {index}; the file holds {held}")
 
 
-def _gap_problem(numbers: _Numbers, name: str) -> tuple[Floats, Floats, Floats]:
+def _gap_problem(numbers: NumberStream, name: str) -> tuple[Floats, Floats, Floats]:
     m, n = numbers.count(f"the agent count of {name}"), numbers.count(f"the item count of {name}")
     check_size(n, m)
     values = numbers.take(m * n, f"the values of {name}").reshape(m, n).T
@@ -75,37 +39,93 @@ def _gap_problem(numbers: _Numbers, name: str) -> tuple[Floats, Floats, Floats]:
     return values, costs, numbers.take(m, f"the budgets of {name}")
 
 
-def read_orlib(text: str, index: int = 0) -> Instance:
-    numbers = _Numbers(text)
+def _read_orlib(text: str, index: int) -> Instance:
+    numbers = NumberStream(text)
     count = numbers.count("the number of problems")
-    if index >= count:
-        raise SgapError(f"there is no problem {index}; the file holds problems 0 to {count - 1}")
-    values, costs, budgets = [_gap_problem(numbers, f"problem {each}") for each in range(count)][index]
+    check_index(index, count)
+    problems = [_gap_problem(numbers, f"problem {each}") for each in range(count)]
     numbers.finish()
+    values, costs, budgets = problems[index]
     return Instance(costs, budgets, Linear(values))
 
 
-def read_yagiura(text: str) -> Instance:
-    numbers = _Numbers(text)
+def _read_yagiura(text: str, index: int) -> Instance:
+    check_index(index, 1)
+    numbers = NumberStream(text)
     values, costs, budgets = _gap_problem(numbers, "the problem")
     numbers.finish()
     return Instance(costs, budgets, Linear(values))
 
 
-def read_knapsack(text: str) -> Instance:
-    numbers = _Numbers(text)
-    n = numbers.count("the item count")
-    check_size(n, 1)
-    budget, items = numbers.take(1, "the capacity"), numbers.take(2 * n, "the items").reshape(n, 2)
+def _item_count(numbers: NumberStream) -> int:
+    count = numbers.count("the item count")
+    check_size(count, 1)
+    return count
+
+
+def _item_columns(numbers: NumberStream, n_items: int, n_columns: int) -> Floats:
+    return numbers.take(n_items * n_columns, "the items").reshape(n_items, n_columns).T
+
+
+def _knapsack(profits: Floats, weights: Floats, capacity: Floats) -> Instance:
+    return Instance(weights[:, None], capacity, Linear(profits[:, None]))
+
+
+def _check_ids(ids: Floats) -> None:
+    """Ids that count up show that no number is missing, and that this is no other list of triples."""
+    first = 0 if ids[0] == 0 else 1
+    wrong = np.flatnonzero(ids != first + np.arange(len(ids)))
+    if len(wrong):
+        raise SgapError(f"the items' ids must count up; got {ids[wrong[0]]:g} in place of {first + wrong[0]}")
+
+
+def _read_knapsack(text: str, index: int) -> Instance:
+    check_index(index, 1)
+    numbers = NumberStream(text)
+    n = _item_count(numbers)
+    capacity = numbers.take(1, "the capacity")
+    profits, weights = _item_columns(numbers, n, 2)
     if numbers.rest() and not np.isin(numbers.take(n, "the 0/1 solution after the items"), (0, 1)).all():
         raise SgapError(f"there are more items than the {n} that the header announces")
     numbers.finish()
-    return Instance(items[:, 1:], budget, Linear(items[:, :1]))
+    return _knapsack(profits, weights, capacity)
 
 
-def read_bmcp(text: str) -> Instance:
+def _read_jooken(text: str, index: int) -> Instance:
+    check_index(index, 1)
+    numbers = NumberStream(text)
+    ids, profits, weights = _item_columns(numbers, _item_count(numbers), 3)
+    capacity = numbers.take(1, "the capacity")
+    numbers.finish()
+    _check_ids(ids)
+    return _knapsack(profits, weights, capacity)
+
+
+def _read_pisinger(text: str, index: int) -> Instance:
+    headers = list(_PISINGER_HEADER.finditer(text))
+    if not headers:
+        raise SgapError("a problem must start with the lines n <items>, c <capacity>, z <optimum> and time <seconds>")
+    if len(_PISINGER_END.findall(text)) > len(headers):  # or `index` would pick the wrong problem
+        raise SgapError("one of the problems lacks its lines n, c, z and time")
+    check_index(index, len(headers))
+    header = headers[index]
+    end = _PISINGER_END.search(text, header.end())
+    items = text[header.end() : end.start() if end else None]
+    # Empty lines stand in for what is skipped, so that errors name the file's own lines.
+    before, within = text.count("\n", 0, header.start()), header[0].count("\n")
+    numbers = NumberStream("\n" * before + "\n".join(header.groups()) + "\n" * (within - 1) + items.replace(",", " "))
+    n = _item_count(numbers)
+    capacity = numbers.take(1, "the capacity")
+    ids, profits, weights, _ = _item_columns(numbers, n, 4)
+    numbers.finish()
+    _check_ids(ids)
+    return _knapsack(profits, weights, capacity)
+
+
+def _read_bmcp(text: str, index: int) -> Instance:
     from scipy.sparse import csr_array
 
+    check_index(index, 1)
     header = _BMCP_HEADER.match(text)
     if header is None:
         raise SgapError("the first line must read: m=<items> n=<elements> knapsack size=<budget>")
@@ -113,7 +133,7 @@ def read_bmcp(text: str) -> Instance:
     if titles != ["weight", "profit", "relation"][: len(titles)]:
         raise SgapError("the blocks must be the items' weights, the elements' profits and the relation matrix")
     top = "\n" * header[0].count("\n") + " ".join(header.groups())
-    numbers = _Numbers(top + _BMCP_TITLE.sub("", text[header.end() :]))
+    numbers = NumberStream(top + _BMCP_TITLE.sub("", text[header.end() :]))
     n, n_elements = numbers.count("the item count"), numbers.count("the element count")
     check_size(n, 1, n * n_elements)
     budget, costs = numbers.take(1, "the budget"), numbers.take(n, "the items' weights")
@@ -129,29 +149,63 @@ def read_bmcp(text: str) -> Instance:
     return Instance(costs[:, None], budget, Coverage(covers, weights))
 
 
-READERS: dict[str, Callable[[str], Instance]] = {
-    "orlib": read_orlib,
-    "yagiura": read_yagiura,
-    "knapsack": read_knapsack,
-    "bmcp": read_bmcp,
+class Layout(NamedTuple):
+    """A format's reader, which takes the text and a problem's index, and what the reader expects."""
+
+    read: Callable[[str, int], Instance]
+    description: str
+
+
+LAYOUTS = {
+    "orlib": Layout(_read_orlib, "a count of problems, each with agents, items, values, costs and budgets"),
+    "yagiura": Layout(_read_yagiura, "agents, items, values, costs and budgets"),
+    "knapsack": Layout(_read_knapsack, "items and capacity, then each item's profit and weight"),
+    "kplib": Layout(_read_knapsack, "items and capacity, then each item's profit and weight"),
+    "jooken": Layout(_read_jooken, "items, then each item's id, profit and weight, then the capacity"),
+    "pisinger": Layout(_read_pisinger, "n, c, z and time, then each item's id, profit, weight and solution"),
+    "bmcp": Layout(_read_bmcp, "the items' weights, the elements' profits and the relation matrix"),
 }
+
+
+def read_benchmark(text: str, format: str, index: int, reading: Reading) -> Instance:
+    """Problem `index` of a text in one of the `LAYOUTS`. Raises an SgapError where the text does not fit."""
+    layout = LAYOUTS[format]
+    reading.details.append(layout.description)
+    return layout.read(text, index)
+
+
+def could_be_graph(knapsack: Instance) -> bool:
+    """Whether the file also reads as counts of nodes and edges, and then the two nodes of each edge."""
+    if not isinstance(knapsack.objective, Linear) or knapsack.budgets[0] != knapsack.n_items:
+        return False
+    ends = np.concatenate([knapsack.costs, knapsack.objective.values])
+    return bool(np.isin(ends, np.arange(knapsack.n_items + 1)).all())
 
 
 def detect(text: str) -> str | None:
     """The format that the first lines look like, if any."""
     if _BMCP_HEADER.match(text):
         return "bmcp"
-    lines = [line[0].split() for line in itertools.islice(re.finditer(r"\S.*", text), 40)]
-    if not all(_NUMBER.fullmatch(token) for line in lines[:2] for token in line[:3]):
+    lines = [line[0] for line in itertools.islice(re.finditer(r"\S.*", text), _LINES_SEEN)]
+    if _PISINGER_HEADER.search("\n".join(lines[:5])):
+        return "pisinger"
+    rows = [line.split() for line in lines]
+    if not all(NUMBER.fullmatch(token) for row in rows[:2] for token in row[:3]):
         return None
-    if len(lines[0]) == 1:
+    widths, n_numbers = [len(row) for row in rows], NumberStream(text).rest()
+    first = float(rows[0][0])
+    if widths[0] == 1:
+        too_few_for_gaps = n_numbers - 1 < _LEAST_GAP_NUMBERS * first
+        if too_few_for_gaps and widths[1:3] == [1, 2]:
+            return "kplib"
+        if too_few_for_gaps and widths[1:2] == [3]:
+            return "jooken"
         return "orlib"
-    first, second = (float(token) for token in lines[0][:2])
-    count, pairs = (
-        _Numbers(text).rest() - 2,
-        all(len(line) == 2 for line in lines[: int(min(max(first, 0), 39)) + 1]),
-    )
+    second = float(rows[0][1])
+    fits_one_gap = n_numbers - 2 == first * (2 * second + 1)
+    n_item_lines = int(min(max(first, 0), _LINES_SEEN))
+    two_a_line = all(width == 2 for width in widths[: n_item_lines + 1])
     # A GAP of two items also has two numbers a line, but its count of numbers is never a knapsack's.
-    if pairs and not (second == 2 and count == 5 * first):
+    if two_a_line and not (second == 2 and fits_one_gap):
         return "knapsack"
-    return "yagiura" if len(lines[0]) == 2 or count == first * (2 * second + 1) else "orlib"
+    return "yagiura" if widths[0] == 2 or fits_one_gap else "orlib"

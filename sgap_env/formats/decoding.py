@@ -1,9 +1,9 @@
 """From a file's bytes to its text."""
 
 import codecs
-import warnings
 
 from sgap_env.errors import SgapError
+from sgap_env.formats.reading import Reading
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,9 +28,17 @@ _CODE_PAGES = [
 ]
 
 
-def decode(content: bytes, encoding: str | None) -> str:
-    """The text with "\\n" line ends. A code page has to be guessed, and a warning says so."""
-    encoding = encoding or _detect(content)
+def decode(content: bytes, encoding: str | None, reading: Reading) -> str:
+    """The text with "\\n" line ends. A code page has to be guessed, which `reading` records as a doubt.
+
+    Raises:
+        SgapError: The content is no text in this encoding, or in any that we detect.
+    """
+    if not encoding:
+        encoding = _detect(content)
+        if not encoding.startswith("utf"):
+            advice = "if names look wrong, name the encoding"
+            reading.doubts.append(f"the file is not UTF-8 and was read as {encoding}; {advice}")
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -38,7 +46,8 @@ def decode(content: bytes, encoding: str | None) -> str:
     except UnicodeError as error:
         raise SgapError(f"it is not valid {encoding} text, or is cut short ({error})") from None
     if "\0" in text:
-        raise SgapError(f"line {text.count(chr(10), 0, text.index(chr(0))) + 1} has a NUL byte; this is no text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise SgapError(f"line {line} has a NUL byte; this is no text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -53,7 +62,8 @@ def _detect(content: bytes) -> str:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
         lenient = content.decode("utf-8", "replace")
-        if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * lenient.count("\ufffd"):
+        beyond_ascii = len(lenient) - len(lenient.encode("ascii", "ignore"))
+        if beyond_ascii >= 2 * lenient.count("\ufffd"):
             line = content.count(b"\n", 0, error.start) + 1
             raise SgapError(f"it is UTF-8 but for line {line}; retype that line, or name the encoding") from None
         return _guess_code_page(content)
@@ -70,9 +80,4 @@ def _guess_code_page(content: bytes) -> str:
         raise SgapError("its encoding is not recognised; save it as UTF-8, or name the encoding")
     # A few names say little, so the commonest code page wins unless it reads clearly worse.
     western = any("cp1252" in match.could_be_from_charset and match.chaos <= best.chaos + 0.02 for match in matches)
-    encoding = "cp1252" if western else best.encoding
-    warnings.warn(
-        f"the file is not UTF-8 and was read as {encoding}; if names look wrong, name the encoding",
-        stacklevel=6,
-    )
-    return encoding
+    return "cp1252" if western else best.encoding

@@ -75,12 +75,18 @@ def _objective(record: Any, shape: tuple[int, ...]) -> Objective:
     return kind(*arguments).shaped(*shape)
 
 
+def _whole(number: Any) -> Any:
+    """Some JSON writers spell 1 as 1.0."""
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
 def _matrix(record: dict[str, Any], name: str) -> Any:
     from scipy.sparse import csr_array
 
-    indptr, indices = (integer_array(f"{name}'s {key}", _field(record, key, list)) for key in ("indptr", "indices"))
+    indptr = integer_array(f"{name}'s indptr", list(map(_whole, _field(record, "indptr", list))))
+    indices = integer_array(f"{name}'s indices", list(map(_whole, _field(record, "indices", list))))
     data = checked_array(f"{name}'s data", _field(record, "data", list), ("position",), signed=True)
-    shape = (indptr.size - 1, whole_number(f"{name}'s columns", record.get("columns")))
+    shape = (indptr.size - 1, whole_number(f"{name}'s columns", _whole(record.get("columns"))))
     try:
         if indptr.size and indptr.flat[-1] != len(data):
             raise ValueError("indptr must end with the number of entries")

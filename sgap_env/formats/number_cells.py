@@ -4,14 +4,15 @@ import functools
 import math
 import re
 import unicodedata
-import warnings
 from array import array
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from sgap_env.arrays import MAX_NUMBER, Floats
 from sgap_env.errors import SgapError
+from sgap_env.formats.reading import Reading
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -20,6 +21,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NUMBER_START = re.compile(r"\W*\d")
+_WITH_UNIT = re.compile(r"\d[\d.,]* ?([^\W\d]{1,8}|%)")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -39,11 +42,21 @@ def _readings(text: str) -> tuple[float, float]:
     return point, comma
 
 
+def holds_number(cell: Any) -> bool:
+    """Whether a cell is a number, perhaps with a unit as in 2 kg."""
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float | timedelta) and not isinstance(cell, bool)
+    if not _NUMBER_START.match(cell):  # spares most words the slow test
+        return False
+    text = cell.strip()[:1000]
+    return bool(_WITH_UNIT.fullmatch(text)) or not all(map(math.isnan, _readings(text)))
+
+
 class NumberReader:
     """Keeps both readings of every cell until the table has shown its decimal mark."""
 
-    def __init__(self, delimiter: str | None, decimal: str | None) -> None:
-        self._delimiter, self._decimal = delimiter, decimal
+    def __init__(self, delimiter: str | None, decimal: str | None, reading: Reading) -> None:
+        self._delimiter, self._decimal, self._reading = delimiter, decimal, reading
         self._columns: dict[str, array[float]] = {}
         self._evidence: dict[str, str] = {}  # the first cell that needs each mark, or under "?" allows both
 
@@ -66,18 +79,24 @@ class NumberReader:
             raise SgapError(f"{place} is negative")
         if number > MAX_NUMBER and not (may_be_infinite and number == math.inf):
             raise SgapError(f"{place} is past the limit of {MAX_NUMBER:g}")
-        if point != comma:
-            self._evidence.setdefault("," if math.isnan(point) else "." if math.isnan(comma) else "?", place)
+        if math.isnan(point):
+            self._evidence.setdefault(",", place)
+        elif math.isnan(comma):
+            self._evidence.setdefault(".", place)
+        elif point != comma:
+            self._evidence.setdefault("?", place)
 
     def columns(self) -> dict[str, Floats]:
-        reading = ".,".index(self._decimal_mark())
-        return {name: np.frombuffer(both)[reading::2] for name, both in self._columns.items()}
+        """Each column's numbers, with -0 as 0. Raises an SgapError if the decimal mark is open or mixed."""
+        first = ".,".index(self._decimal_mark())
+        return {name: np.frombuffer(both)[first::2] + 0.0 for name, both in self._columns.items()}
 
     def _decimal_mark(self) -> str:
         needed = [mark for mark in ".," if mark in self._evidence]
         if self._decimal:
-            for mark in set(needed) - {self._decimal}:
-                raise SgapError(f"{self._evidence[mark]} does not fit the decimal mark {self._decimal!r}")
+            other = "," if self._decimal == "." else "."
+            if other in needed:
+                raise SgapError(f"{self._evidence[other]} does not fit the decimal mark {self._decimal!r}")
             return self._decimal
         if len(needed) == 2:
             raise SgapError(f"{self._evidence['.']} has a decimal point, but {self._evidence[',']} has a decimal comma")
@@ -88,5 +107,5 @@ class NumberReader:
         if self._delimiter == ";" or (has_comma and self._delimiter != ","):
             raise SgapError(f"{doubt}; give the decimal mark (--decimal, or decimal= in Python)")
         if has_comma or self._delimiter != ",":
-            warnings.warn(f"{doubt}; it was read with '.' as the decimal mark", stacklevel=6)
+            self._reading.doubts.append(f"{doubt}; it was read with '.' as the decimal mark")
         return "."

@@ -1,90 +1,128 @@
 """A table with one row per allowed pair."""
 
-import unicodedata
-import warnings
+import itertools
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sgap_env.arrays import Floats, Ints, check_size
 from sgap_env.errors import SgapError
-from sgap_env.formats.number_cells import NumberReader
-from sgap_env.formats.spreadsheets import Rows, find_columns
+from sgap_env.formats.cells import Names, Rows, clean_text, fault_of, name_in
+from sgap_env.formats.columns import NUMBER_ROLES, Columns
+from sgap_env.formats.covers import read_covers
+from sgap_env.formats.number_cells import NumberReader, holds_number
+from sgap_env.formats.reading import Reading
 from sgap_env.instance import Instance
 from sgap_env.objectives import Coverage, Linear, Objective
 
-
-class _Names:
-    """Numbers names in order of appearance, and keeps the number of every mention."""
-
-    def __init__(self, what: str) -> None:
-        self.what, self.mentions = what, array("q")
-        self.numbers: dict[str, int] = {}
-        self._folded: dict[str, str] = {}
-
-    def add(self, cell: Any, line: int) -> None:
-        name = _text(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
-        if not name:
-            raise SgapError(f"line {line}: the {self.what} is empty")
-        if name not in self.numbers:
-            self.numbers[name] = len(self.numbers)
-            if (twin := self._folded.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)) != name:
-                warnings.warn(f"line {line}: {name!r} and {twin!r} count as different {self.what}s", stacklevel=5)
-        self.mentions.append(self.numbers[name])
+_SAMPLE_ROWS = 1000  # that show whether a column such as "size" holds numbers
 
 
-def _text(cell: Any) -> str:
-    """Without the differences that the eye cannot see."""
-    text = "" if cell is None else str(cell)
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
-    return " ".join(text.split())
+def read_table(rows: Rows, delimiter: str | None, decimal: str | None, reading: Reading) -> Instance:
+    """The instance that a table describes.
 
+    Args:
+        rows: The header, and then the rows below it.
+        delimiter: What separated the cells. A workbook has none.
+        decimal: The decimal mark, if the user gave it.
+        reading: Receives the columns' roles and any doubts.
 
-def read_table(rows: Rows, delimiter: str | None, decimal: str | None) -> Instance:
-    """`rows` start with the header. A workbook has no delimiter."""
+    Raises:
+        SgapError: The header or a row is faulty or ambiguous.
+    """
     header_line, header = next(rows)
-    columns, widths = find_columns(header_line, header), _Widths(header)
-    items, agents, elements = _Names("item"), _Names("agent"), _Names("element")
-    numbers, lines, ends = NumberReader(delimiter, decimal), array("q"), array("q", [0])
-    for line, raw in rows:
-        cells = [_text(cell) if cell is None or isinstance(cell, str) else cell for cell in raw]
+    sample = list(itertools.islice(rows, _SAMPLE_ROWS))
+    numeric: set[int] = set()
+    for _, cells in sample:
+        numeric.update(_new_numeric(cells, numeric))
+    columns = Columns(header_line, header, numeric)
+    columns.report_roles(reading)
+    numeric.update(columns.positions.values())  # from here on, only unused columns are watched
+
+    pairs, widths = _Pairs(NumberReader(delimiter, decimal, reading), reading), _Widths(header)
+    titles = {role: clean_text(header[position]) for role, position in columns.positions.items()}
+    for line, raw in itertools.chain(sample, rows):
+        cells = [clean_text(cell) if cell is None or isinstance(cell, str) else cell for cell in raw]
         if all(cell == "" for cell in cells):
             continue
         if delimiter:
             widths.check(line, cells)
-        row = {name: cells[position] if position < len(cells) else "" for name, position in columns.items()}
+        row = {role: cells[position] if position < len(cells) else "" for role, position in columns.positions.items()}
         if all(cell == "" for cell in row.values()):  # a remark in another column
             continue
-        lines.append(line)
-        items.add(row.pop("item"), line)
-        agents.add(row.pop("agent"), line)
-        check_size(len(items.numbers), len(agents.numbers), len(elements.mentions))
-        if "covers" in row:
-            for element in [name for name in str(row.pop("covers")).split("|") if name.strip()] or [""]:
-                elements.add(element, line)
-            ends.append(len(elements.mentions))
-        for name, cell in row.items():
-            if name == "value" and cell == "":
-                raise SgapError(f"line {line}: the value is empty")
-            numbers.add(name, cell, line)
-    if not lines:
+        if row == titles:
+            raise SgapError(f"line {line} repeats the header; a file holds one table")
+        pairs.add(line, row)
+        if not pairs.given >= {"cost", "budget"}:
+            numeric.update(_new_numeric(cells, numeric))
+    if not pairs.lines:
         raise SgapError(f"there are no rows below the header on line {header_line}")
+    if defaulted := [role for role in ("cost", "budget") if role not in pairs.given]:
+        columns.report_defaults(defaulted, numeric, reading)
+    return pairs.instance()
 
-    shape, found = (len(items.numbers), len(agents.numbers)), numbers.columns()
-    pairs = np.array(items.mentions) * shape[1] + np.array(agents.mentions)
-    _refuse_repeats(pairs, lines, list(items.numbers), list(agents.numbers))
-    costs = np.full(shape, np.inf)
-    costs.flat[pairs] = _costs(found.get("cost"), lines)
-    budgets = _budgets(found.get("budget"), np.array(agents.mentions), lines, list(agents.numbers))
-    objective = (
-        _linear(found["value"], pairs, shape)
-        if "value" in found
-        else _coverage(elements, np.diff(ends), pairs, costs.size)
-    )
-    return Instance(costs, budgets, objective, item_names=items.numbers, agent_names=agents.numbers)
+
+def _new_numeric(cells: Iterable[Any], known: set[int]) -> list[int]:
+    """The positions, beyond those known, of cells that hold a number or a calculation that failed."""
+    return [
+        position
+        for position, cell in enumerate(cells)
+        if position not in known and (holds_number(cell) or fault_of(cell))
+    ]
+
+
+class _Pairs:
+    """The rows read so far."""
+
+    def __init__(self, numbers: NumberReader, reading: Reading) -> None:
+        self.lines = array("q")
+        self.given: set[str] = set()  # the number columns that are not all empty
+        self._numbers, self._reading = numbers, reading
+        self._items, self._agents = Names("item", reading), Names("agent", reading)
+        self._covers: list[str] = []
+
+    def add(self, line: int, row: dict[str, Any]) -> None:
+        for role, cell in row.items():
+            if fault := fault_of(cell):
+                wanted = "number" if role in NUMBER_ROLES else "name"
+                raise SgapError(f"line {line}: the {role} {str(cell)[:40]!r} is not a {wanted}: {fault}")
+        self.lines.append(line)
+        self._items.add(row.pop("item"), line)
+        self._agents.add(row.pop("agent"), line)
+        check_size(len(self._items.numbers), len(self._agents.numbers))
+        if "covers" in row:
+            self._covers.append(name_in(row.pop("covers")))
+        for role, cell in row.items():
+            if cell != "":
+                self.given.add(role)
+            elif role == "value":
+                raise SgapError(f"line {line}: the value is empty")
+            self._numbers.add(role, cell, line)
+
+    def instance(self) -> Instance:
+        """Every cell has been checked, so the dense arrays are made once and adopted."""
+        items, agents = tuple(self._items.numbers), tuple(self._agents.numbers)
+        numbers, agent_of_row = self._numbers.columns(), np.array(self._agents.mentions)
+        pairs = np.array(self._items.mentions) * len(agents) + agent_of_row
+        _refuse_repeats(pairs, self.lines, items, agents)
+        row_costs = _costs(numbers["cost"], self.lines) if "cost" in self.given else 1.0
+        budgets = np.ones(len(agents))
+        if "budget" in self.given:
+            budgets = _budgets(numbers["budget"], agent_of_row, self.lines, agents)
+
+        objective: Objective
+        if "value" in numbers:
+            values = np.zeros((len(items), len(agents)))
+            values.flat[pairs] = numbers["value"]
+            objective = Linear._adopt(values)
+        else:
+            counts, elements = read_covers(self._covers, self.lines, self._reading)
+            objective = Coverage._of_mentions(np.repeat(pairs, counts), elements, len(items), len(agents))
+        costs = np.full((len(items), len(agents)), np.inf)
+        costs.flat[pairs] = row_costs
+        return Instance._trusted(costs, budgets, objective, items, agents)
 
 
 class _Widths:
@@ -95,68 +133,58 @@ class _Widths:
         self._first: tuple[int, int] | None = None
 
     def check(self, line: int, cells: Sequence[Any]) -> None:
-        first_line, width = self._first = self._first or (line, len(cells))
-        if any(cells[self._header :]):
-            culprit = line, len(cells)
-        elif len(cells) != width and max(len(cells), width) > self._header:
-            culprit = (line, len(cells)) if len(cells) > width else (first_line, width)
-        else:
-            return
-        raise SgapError(
-            f"line {culprit[0]} has {culprit[1]} cells but the header has {self._header}; "
+        if self._first is None:
+            self._first = line, len(cells)
+        first_line, first_width = self._first
+        if any(cells[self._header :]) or len(cells) > max(first_width, self._header):
+            raise self._shifted(line, len(cells))
+        if first_width > max(len(cells), self._header):
+            raise self._shifted(first_line, first_width)
+
+    def _shifted(self, line: int, width: int) -> SgapError:
+        return SgapError(
+            f"line {line} has {width} cells but the header has {self._header}; "
             "put quotes around a cell that holds the delimiter"
         )
 
 
-def _refuse_repeats(pairs: Ints, lines: Sequence[int], items: list[str], agents: list[str]) -> None:
+def _refuse_repeats(pairs: Ints, lines: Sequence[int], items: Sequence[str], agents: Sequence[str]) -> None:
     order = np.argsort(pairs, kind="stable")
-    for later in np.sort(order[1:][np.diff(pairs[order]) == 0])[:1]:
+    repeats = order[1:][np.diff(pairs[order]) == 0]
+    if len(repeats):
+        later = int(repeats.min())
+        earlier = int(np.argmax(pairs == pairs[later]))
         item, agent = divmod(int(pairs[later]), len(agents))
-        earlier = lines[int(np.argmax(pairs == pairs[later]))]
         raise SgapError(
-            f"line {lines[later]} repeats the pair of line {earlier}: item {items[item]!r}, agent {agents[agent]!r}"
+            f"line {lines[later]} repeats the pair of line {lines[earlier]}: "
+            f"item {items[item]!r}, agent {agents[agent]!r}"
         )
 
 
-def _costs(column: Floats | None, lines: Sequence[int]) -> Floats | float:
-    if column is None or np.isnan(column).all():
-        return 1.0
-    for row in np.flatnonzero(np.isnan(column))[:1]:
-        raise SgapError(f"line {lines[row]}: the cost is empty, though other rows have one")
+def _costs(column: Floats, lines: Sequence[int]) -> Floats:
+    empty = np.flatnonzero(np.isnan(column))
+    if len(empty):
+        raise SgapError(f"line {lines[empty[0]]}: the cost is empty, though other rows have one")
     return column
 
 
-def _budgets(column: Floats | None, agents: Ints, lines: Sequence[int], names: list[str]) -> Floats:
-    if column is None or np.isnan(column).all():
-        return np.ones(len(names))
+def _budgets(column: Floats, agents: Ints, lines: Sequence[int], names: Sequence[str]) -> Floats:
+    zeros = np.flatnonzero(column == 0)
+    if len(zeros):
+        raise SgapError(f"line {lines[zeros[0]]}: the budget is 0; it must be positive")
     given = np.flatnonzero(~np.isnan(column))
-    for row in given[column[given] == 0][:1]:
-        raise SgapError(f"line {lines[row]}: the budget is 0; it must be positive")
     funded, firsts = np.unique(agents[given], return_index=True)
-    for agent in np.setdiff1d(agents, funded)[:1]:
-        raise SgapError(
-            f"line {lines[int(np.argmax(agents == agent))]}: agent {names[agent]!r} has a budget on none of its rows"
-        )
+    unfunded = np.flatnonzero(~np.isin(agents, funded))
+    if len(unfunded):
+        row = unfunded[0]
+        raise SgapError(f"line {lines[row]}: agent {names[agents[row]]!r} has a budget on none of its rows")
     budgets = column[given[firsts]]
-    for row in given[column[given] != budgets[agents[given]]][:1]:
+    conflicts = given[column[given] != budgets[agents[given]]]
+    if len(conflicts):
+        row = conflicts[0]
         agent = agents[row]
         raise SgapError(
             f"line {lines[row]}: agent {names[agent]!r} has two budgets, "
             f"{column[row]:.15g} here and {budgets[agent]:.15g} on line {lines[given[firsts[agent]]]}"
         )
     return budgets
-
-
-def _linear(column: Floats, pairs: Ints, shape: tuple[int, int]) -> Objective:
-    values = np.zeros(shape)
-    values.flat[pairs] = column
-    return Linear(values)
-
-
-def _coverage(elements: _Names, counts: Ints, pairs: Ints, n_pairs: int) -> Objective:
-    from scipy.sparse import csr_array
-
-    places = np.repeat(pairs, counts), np.array(elements.mentions)
-    covers = csr_array((np.ones(len(places[1])), places), shape=(n_pairs, len(elements.numbers)))
-    covers.data[:] = 1.0  # an element named twice in a cell is covered once
-    return Coverage(covers, np.ones(len(elements.numbers)))

@@ -1,0 +1,185 @@
+"""Which column of a table is what. Our own names come first; a synonym counts only where it has no rival."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sgap_env.errors import SgapError
+from sgap_env.formats.cells import clean_text
+from sgap_env.formats.reading import Reading
+
+HEADER_WITHIN = 200  # rows
+SYNONYMS = {
+    "item": ("job", "task", "request", "query", "product", "project", "object"),
+    "agent": ("machine", "worker", "server", "bidder", "advertiser", "buyer", "employee", "knapsack", "bin"),
+    "value": ("profit", "reward", "utility", "benefit", "gain", "revenue", "payoff", "score"),
+    "covers": ("element", "topic"),
+    "cost": ("weight", "size", "demand", "consumption", "usage"),
+    "budget": ("capacity", "limit", "cap", "quota"),
+}
+NUMBER_ROLES = ("value", "cost", "budget")
+_NAME_ROLES = ("item", "agent")
+_COLUMNS_SHOWN = 12
+_LEAST_LIKENESS = 0.74  # of a misspelt header
+
+
+def _spellings(word: str) -> list[str]:
+    singular = word.removesuffix("s")
+    plural = singular.removesuffix("y") + "ies" if singular.endswith("y") else singular + "s"
+    return [singular, plural]
+
+
+def _synonym_roles() -> dict[str, str]:
+    roles = {spelling: role for role, words in SYNONYMS.items() for word in words for spelling in _spellings(word)}
+    for role in _NAME_ROLES:
+        for word in (role, *SYNONYMS[role]):
+            roles[word + "id"] = roles[word + "name"] = role
+    return roles
+
+
+_OWN_ROLES = {spelling: role for role in SYNONYMS for spelling in _spellings(role)}
+_SYNONYM_ROLES = _synonym_roles()
+
+
+def _letters(cell: Any) -> str:
+    """A header without case, spacing, punctuation or a unit in brackets."""
+    text = unicodedata.normalize("NFKC", str(cell or "")[:200]).casefold()
+    return "".join(filter(str.isalnum, re.sub(r"\(.*\)|\[.*\]", "", text)))
+
+
+def _roles(cells: Sequence[Any]) -> set[str]:
+    words = map(_letters, cells)
+    return {role for word in words if (role := _OWN_ROLES.get(word) or _SYNONYM_ROLES.get(word))}
+
+
+def _has_own_names(cells: Sequence[Any]) -> bool:
+    return {"item", "agent"} <= {_OWN_ROLES.get(_letters(cell)) for cell in cells}
+
+
+def _has_synonyms(cells: Sequence[Any]) -> bool:
+    roles = _roles(cells)
+    return {"item", "agent"} <= roles and ("value" in roles or "covers" in roles)
+
+
+# Tried in this order over all of a file, so that a title or a side table cannot displace a header in our own words.
+HEADER_TESTS = (_has_own_names, _has_synonyms)
+
+
+def no_header(candidates: Iterable[Sequence[Any]]) -> SgapError:
+    """The error for a table without a header, which lists the columns of the likeliest of the candidate rows."""
+    rows = [[text for cell in cells if (text := clean_text(cell))] for cells in candidates]
+    likeliest = max(rows, key=lambda cells: (len(_roles(cells)), len(cells)), default=[])
+    return SgapError(
+        "no header with the columns item and agent, and value or covers, was found; a table needs one row per pair. "
+        f"The columns seen are {_listed(likeliest) or 'none'}"
+    )
+
+
+def _listed(titles: Sequence[str]) -> str:
+    shown = ", ".join(repr(title[:40]) for title in titles[:_COLUMNS_SHOWN])
+    if len(titles) > _COLUMNS_SHOWN:
+        return f"{shown} and {len(titles) - _COLUMNS_SHOWN} more"
+    return shown
+
+
+class Columns:
+    """The roles of a header's columns.
+
+    Args:
+        line: The header's line.
+        header: Its cells.
+        numeric: The positions of the columns whose first rows hold a number.
+
+    Attributes:
+        positions: The column of each role that has one.
+
+    Raises:
+        SgapError: A needed column is missing, or two could have the same role.
+    """
+
+    def __init__(self, line: int, header: Sequence[Any], numeric: set[int]) -> None:
+        self._line, self._titles = line, [clean_text(cell) for cell in header]
+        self.positions: dict[str, int] = {}
+        self._candidates: dict[str, list[int]] = {role: [] for role in SYNONYMS}
+        for position, word in enumerate(map(_letters, header)):
+            if role := _OWN_ROLES.get(word):
+                if role in self.positions:
+                    raise self._refusal(f"there are two {role} columns")
+                self.positions[role] = position
+            elif (role := _SYNONYM_ROLES.get(word)) and (role not in NUMBER_ROLES or position in numeric):
+                self._candidates[role].append(position)
+        self._own = set(self.positions)
+        self._take_synonyms()
+        self._refuse_near_misses()
+
+    def _take_synonyms(self) -> None:
+        self._take("item")
+        self._take("agent")
+        if not self._own & {"value", "covers"}:
+            self._take("value")
+            self._take("covers")
+        if ("value" in self.positions) == ("covers" in self.positions):
+            raise self._refusal("the header needs exactly one of the columns value and covers")
+        self._take("budget")
+        # With no budget to spend, a weight or a size may be anything, such as the weight of a matching's edge.
+        if "budget" in self.positions:
+            self._take("cost")
+        if "cost" in self._own and self._candidates["cost"] and "budget" in self.positions.keys() - self._own:
+            budget, costs = self._named([self.positions["budget"]]), [self.positions["cost"], *self._candidates["cost"]]
+            raise self._refusal(f"which of {self._named(costs)} does {budget} limit? Call it cost, and {budget} budget")
+
+    def _take(self, role: str) -> None:
+        candidates = self._candidates[role]
+        if role in self.positions or not candidates:
+            return
+        if len(candidates) > 1:
+            raise self._refusal(f"each of {self._named(candidates)} could be the {role} column; call one {role}")
+        self.positions[role] = candidates.pop()
+
+    def _refuse_near_misses(self) -> None:
+        """A misnamed cost or budget would otherwise become 1, or lose to a synonym."""
+        for role in ("cost", "budget"):
+            if role in self._own:
+                continue
+            for position in self._unused():
+                title = self._titles[position]
+                if role in _letters(title) or difflib.get_close_matches(role, [_letters(title)], 1, _LEAST_LIKENESS):
+                    raise self._refusal(f"is {title!r} the {role} column? Call it {role}, or something unlike it")
+
+    def _unused(self) -> list[int]:
+        used = set(self.positions.values())
+        return [position for position, title in enumerate(self._titles) if title and position not in used]
+
+    def _named(self, positions: Iterable[int]) -> str:
+        titles = dict(enumerate(self._titles))
+        return _listed([titles.get(position) or f"column {position + 1}" for position in positions])
+
+    def _refusal(self, cause: str) -> SgapError:
+        seen = _listed([title for title in self._titles if title])
+        return SgapError(f"line {self._line}: {cause}. The columns seen are {seen}")
+
+    def report_roles(self, reading: Reading) -> None:
+        """Record which column is what, with a doubt for synonyms that were taken or passed over."""
+        taken = {
+            role: f"{self._named([self.positions[role]])} as {role}" for role in SYNONYMS if role in self.positions
+        }
+        reading.details.append("columns " + ", ".join(role if role in self._own else taken[role] for role in taken))
+        if unused := self._unused():
+            reading.details.append(f"not used: {self._named(unused)}")
+        if synonyms := [taken[role] for role in taken if role not in self._own]:
+            reading.doubts.append(f"columns were taken by their meaning: {', '.join(synonyms)}")
+        for role in NUMBER_ROLES:
+            if role in self._own and self._candidates[role]:
+                rivals = self._named(self._candidates[role])
+                reading.doubts.append(f"the column {role} was used, and not {rivals}, which could mean the same")
+
+    def report_defaults(self, roles: Sequence[str], numeric: set[int], reading: Reading) -> None:
+        """Record that these roles are 1 throughout, with a doubt if an unused column might have held them."""
+        default = f"every {' and '.join(roles)} is 1"
+        reading.details.append(default)
+        alike = {each for each in self._unused() if _SYNONYM_ROLES.get(_letters(self._titles[each])) in roles}
+        if suspects := sorted((numeric | alike) - set(self.positions.values())):
+            advice = f"to use a column, call it {' or '.join(roles)}"
+            reading.doubts.append(f"{default}, and nothing is read from {self._named(suspects)}; {advice}")
