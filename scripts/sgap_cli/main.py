@@ -1,5 +1,6 @@
 """The entry point: subcommands, and how errors and warnings reach the user."""
 
+import logging
 import os
 import sys
 import warnings
@@ -22,15 +23,48 @@ for command in (compare.compare, train.train, solve.solve, report.report, stress
 app.command("list")(listing.list_choices)
 
 
+class _Notices(logging.Handler):
+    """Says each message once, as a command may read a file more than once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._say(record.getMessage())
+
+    def show_warning(self, message: Warning | str, *_: object, **__: object) -> None:
+        self._say(f"note: {message}")
+
+    def _say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            say(message)
+
+
+def _show_notices() -> None:
+    """Put warnings, and how each file was read, on standard error."""
+    notices = _Notices()
+    warnings.showwarning = notices.show_warning
+    readings = logging.getLogger("sgap_env.formats")
+    readings.setLevel(logging.INFO)
+    readings.handlers = [notices]
+
+
 def main() -> None:
+    """Run the command. A user's mistake exits with status 2, and a failure of the machine with 1."""
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     sys.path.append(str(Path.cwd()))  # for --policy module:attribute
-    warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
+    _show_notices()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no error
     try:
         app()
+    except MemoryError as error:
+        cause = f" ({error})" if str(error) else ""
+        say(f"error: out of memory{cause}. Use a smaller instance, fewer --jobs or more memory")
+        sys.exit(1)
     except Exception as error:
         from sgap_baselines.workers import WorkerLostError
         from sgap_env import SgapError

@@ -14,7 +14,9 @@ FamilyOptions = Annotated[
     list[str] | None, Option("--option", metavar="NAME=VALUE", help="A family option, such as tightness=0.5.")
 ]
 Index = Annotated[int, Option(help="Which problem of the file, counting from 0.")]
-Format = Annotated[str | None, Option("--format", help="The file's format.  [default: detected]")]
+Format = Annotated[
+    str | None, Option("--format", help="The file's format, such as csv, orlib or knapsack.  [default: detected]")
+]
 Encoding = Annotated[str | None, Option(help="The file's text encoding.  [default: detected]")]
 Decimal = Annotated[str | None, Option(help="A table's decimal mark: '.' or ','.  [default: detected]")]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
@@ -22,21 +24,32 @@ Scheduler = Annotated[str | None, Option(help="A Dask scheduler to run on, as tc
 
 
 def family_options(items: int | None, agents: int | None, texts: list[str] | None) -> dict[str, Any]:
+    """The family's keyword arguments, from --items, --agents and each --option NAME=VALUE.
+
+    Raises:
+        SgapError: No family has an option of that name.
+    """
     from sgap_baselines.policies.registry import parse_options
     from sgap_env.errors import unknown_name
     from sgap_env.families import FAMILIES
 
     options = parse_options(texts or [])
     known = sorted({name for family in FAMILIES.values() for name in family.options})
-    for name in options.keys() - set(known):
-        raise unknown_name("family option", name, known)
-    return {name: value for name, value in (("n_items", items), ("n_agents", agents)) if value is not None} | options
+    for name in options:
+        if name not in known:
+            raise unknown_name("family option", name, known)
+    sizes = {"n_items": items, "n_agents": agents}
+    return {name: size for name, size in sizes.items() if size is not None} | options
 
 
 def load_files(
     paths: list[Path], index: int, format: str | None, encoding: str | None, decimal: str | None
 ) -> dict[str, Any] | None:
-    """The `instance` argument of `evaluate`: one name for the files' instances."""
+    """The `instance` argument of `evaluate`: one name for the files' instances, or None without files.
+
+    Raises:
+        SgapError: A file cannot be read, or there are options for files but no file.
+    """
     from sgap_env import SgapError, load_instance
 
     if not paths:
@@ -44,8 +57,6 @@ def load_files(
             raise SgapError("--index, --format, --encoding and --decimal need --instance")
         return None
     name = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
-    return {
-        name + f" #{index}" * bool(index): [
-            load_instance(path, index, format, encoding=encoding, decimal=decimal) for path in paths
-        ]
-    }
+    if index:
+        name += f" #{index}"
+    return {name: [load_instance(path, index, format, encoding=encoding, decimal=decimal) for path in paths]}

@@ -1,6 +1,7 @@
 """sgap play"""
 
 import io
+import math
 import sys
 import time
 from pathlib import Path
@@ -52,12 +53,13 @@ def play(
         raise SgapError(f"{gif} exists, or its folder does not; choose another file")
     frames: list[Any] = []
     with working():
-        files = shared.load_files([instance] if instance else [], index, format, encoding, decimal) or {"": None}
-        source = Source(family, *files.values(), shared.family_options(items, agents, option))  # type: ignore[call-arg]
+        files = shared.load_files([instance] if instance else [], index, format, encoding, decimal)
+        fixed = next(iter(files.values())) if files else None
+        source = Source(family, fixed, shared.family_options(items, agents, option))
         whole_number("seed", seed)
-        chosen = source.draw(
-            whole_number("instance seed", seed if instance_seed is None else instance_seed) & SEED_MASK
-        )
+        if instance_seed is None:
+            instance_seed = seed
+        chosen = source.draw(whole_number("instance seed", instance_seed) & SEED_MASK)
         player = as_policy(name or policy or "generalist", None if instance else family or DEFAULT_FAMILY)
         if refusal := player.refusal(chosen):
             raise SgapError(refusal)
@@ -67,10 +69,15 @@ def play(
             overflow=player.overflow,
             render_mode="rgb_array" if gif else "ansi",
         )
-        stride = -(-chosen.n_items // MOST_FRAMES)
-        steps = iter(range(chosen.n_items, -1, -1))
+        stride = math.ceil(chosen.n_items / MOST_FRAMES)
+        items_left = iter(range(chosen.n_items, -1, -1))
+
+        def keep_frame() -> None:
+            if next(items_left) % stride == 0:  # counting down keeps the last frame
+                frames.append(env.render())
+
         with seeded_globals(seed):
-            episode = run_episode(env, player, seed, watch=lambda: next(steps) % stride or frames.append(env.render()))  # type: ignore[func-returns-value]
+            episode = run_episode(env, player, seed, watch=keep_frame)
     if gif:
         _save_gif(frames, gif, delay)
     else:

@@ -9,6 +9,8 @@ from typer import Argument, Option
 from sgap_cli import options as shared
 from sgap_cli.terminal import working
 
+DEFAULT_SECONDS = 60.0
+
 
 def solve(
     file: Annotated[Path, Argument(help="An instance file.")],
@@ -27,22 +29,24 @@ def solve(
     from sgap_env import load_instance
     from sgap_env.text import printable
 
+    if time_limit is None and node_limit is None:
+        time_limit = DEFAULT_SECONDS
     with working() as report:
         instance = load_instance(file, index, format, encoding=encoding, decimal=decimal)
         report("Solving", 0, 1)
-        solution = solve_offline(
-            instance, 60.0 if time_limit is None and node_limit is None else time_limit, node_limit
-        )
+        solution = solve_offline(instance, time_limit, node_limit)
         report("Solving", 1, 1)
     assignment = solution.assignment.tolist()
     if as_json:
-        names = (
-            {"item_names": instance.item_names, "agent_names": instance.agent_names}
-            if instance.item_names or instance.agent_names
-            else {}
-        )
-        bounds = {"value": solution.value, "upper_bound": solution.upper_bound, "optimal": solution.optimal}
-        print(json.dumps({**bounds, "assignment": assignment, **names}))
+        record = {
+            "value": solution.value,
+            "upper_bound": solution.upper_bound,
+            "optimal": solution.optimal,
+            "assignment": assignment,
+        }
+        if instance.item_names or instance.agent_names:
+            record |= {"item_names": instance.item_names, "agent_names": instance.agent_names}
+        print(json.dumps(record))
         return
     status = "optimal" if solution.optimal else f"the optimum is at most {solution.upper_bound:.10g}"
     print(f"value {solution.value:.10g} ({status})")
