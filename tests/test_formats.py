@@ -220,6 +220,19 @@ def mutations(content, rng):
         yield content[:start] + rng.choice(junk) + content[start + rng.choice([0, 1, 1, 5]) :]
 
 
+def count_refusals(load, mutants):
+    refused = 0
+    for mutant in mutants:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                instance = load(mutant)
+        except SgapError:
+            refused += 1
+        else:
+            assert instance.value(np.zeros(instance.n_items, int)) >= 0
+    return refused
+
+
 def wrong_types(record, rng):
     for _ in range(400):
         mutant = node = json.loads(record)
@@ -236,13 +249,5 @@ def wrong_types(record, rng):
 def test_mutated_files_load_or_raise_our_error(load, name):
     rng, stored = random.Random(0), Path(FIXTURES / "instance-v1.json").read_bytes()
     content = {"json": stored, "xlsx": VARIANTS["xlsx"]}.get(name) or SAMPLES[name].encode()
-    refused = 0
-    for mutant in [*mutations(content, rng), *(wrong_types(stored, rng) if name == "json" else ())]:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                instance = load(mutant)
-        except SgapError:
-            refused += 1
-        else:
-            assert instance.value(np.zeros(instance.n_items, int)) >= 0
-    assert refused > 100
+    mutants = [*mutations(content, rng), *(wrong_types(stored, rng) if name == "json" else ())]
+    assert count_refusals(load, mutants) > 100

@@ -21,7 +21,7 @@ import numpy as np
 import openpyxl
 import pytest
 from record_fixtures import FIXTURES
-from test_formats import load, mutations, workbook  # noqa: F401
+from test_formats import count_refusals, load, mutations, workbook  # noqa: F401
 
 import sgap_baselines
 from sgap_cli.main import main
@@ -359,16 +359,7 @@ def test_what_cannot_be_settled_is_refused(load, content, message):
 
 @pytest.mark.parametrize("name", ["t.csv.gz", "t.zip", "jooken.in", "pisinger_original.csv", "covers_pylist.csv"])
 def test_mutated_cases_load_or_raise_our_error(load, name):
-    refused = 0
-    for mutant in mutations((CASES / name).read_bytes(), random.Random(0)):
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                instance = load(mutant)
-        except SgapError:
-            refused += 1
-        else:
-            assert instance.value(np.zeros(instance.n_items, int)) >= 0
-    assert refused > 100
+    assert count_refusals(load, mutations((CASES / name).read_bytes(), random.Random(0))) > 100
 
 
 def test_json_may_spell_every_whole_number_with_a_point(load, tmp_path):
