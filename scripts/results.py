@@ -22,11 +22,12 @@ from public_data import adwords, gmission
 from sgap_agents.config import ABLATIONS, TrainConfig
 from sgap_agents.mixture import MOST_AGENTS, MOST_ITEMS, Mixture
 from sgap_baselines import evaluate, make_policy, stress
-from sgap_baselines.evaluation.play import Record
-from sgap_baselines.evaluation.results import Results, interval
+from sgap_baselines.evaluation.records import Row
+from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.statistics import estimate
-from sgap_baselines.evaluation.tasks import Task, make_tasks
-from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_baselines.evaluation.tasks import Selection, Task, make_tasks
+from sgap_baselines.evaluation.wording import interval
+from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_baselines.report.tables import markdown_table
 from sgap_baselines.workers import Workers
 from sgap_env import load_instance
@@ -50,14 +51,16 @@ def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -
     PAGE.write_text(marked.sub(lambda _: table, PAGE.read_text(encoding="utf-8"), count=1), encoding="utf-8")
 
 
-def row_of(results: Results, policy: str) -> Record:
+def row_of(results: Results, policy: str) -> Row:
     return next(row for row in results.rows if row["policy"] == policy)
 
 
-def against_best(results: Results, row: Record, scale: float = 1.0) -> list[str]:
+def against_best(results: Results, row: Row, scale: float = 1.0) -> list[str]:
     best = next(each for each in results.by_task()[row["task"]] if each["policy"] == row["best_baseline"])
-    scaled = {name: scale * row[name] for name in ("difference", "difference_low", "difference_high")}
-    difference = f"{scaled['difference']:+.4f} {interval(scaled, 'difference', '+.4f')}"
+    mean, low, high = (
+        scale * (each or 0.0) for each in (row["difference"], row["difference_low"], row["difference_high"])
+    )
+    difference = f"{mean:+.4f} {interval(low, high, '+.4f')}"
     return [f"{scale * row['ratio']:.3f}", f"{best['policy']} {scale * best['ratio']:.3f}", difference]
 
 
@@ -106,7 +109,7 @@ def lead(jobs: int) -> None:
     bounds = {(record["task"], record["instance"]): record["upper_bound"] for record in records}
     calls = {
         task.name: functools.partial(lead_on, task, [bounds[task.name, index] for index in range(len(task.instances))])
-        for task in make_tasks(None, None, "standard", None, None, 0, None, {})
+        for task in make_tasks(Selection(suite="standard"))
     }
     with Workers(jobs) as workers:
         rows = dict(workers.run(calls.items()))
@@ -232,7 +235,7 @@ def public(jobs: int) -> None:
     publish("public", ["data", "instances x orders", "generalist", "best baseline", "difference"], rows)
 
 
-def search(policy: str) -> Record:
+def search(policy: str) -> dict[str, Any]:
     """The heuristics get no help from the stress families. `robust` gets twice the budget."""
     record = RUNS / "searches" / f"{policy}.json"
     if not record.exists():
@@ -250,7 +253,12 @@ def searches(jobs: int) -> None:
     with Workers(jobs) as workers:
         found = dict(workers.run((policy, functools.partial(search, policy)) for policy in reversed(SEARCHED)))
     rows = [
-        [policy, each["starts"], f"{each['ratio']:.3f} {interval(each, 'ratio')}", each["description"]]
+        [
+            policy,
+            each["starts"],
+            f"{each['ratio']:.3f} {interval(each['ratio_low'], each['ratio_high'])}",
+            each["description"],
+        ]
         for policy, each in ((policy, found[policy]) for policy in SEARCHED)
     ]
     publish("searches", ["policy", "starts", "worst ratio found", "the instance"], rows)
@@ -268,8 +276,8 @@ def headline(jobs: int) -> None:
     for row in sorted(pool.rows, key=lambda row: -row["worst_ratio"]):
         mean = np.mean([each["ratio"] for each in means.rows if each["policy"] == row["policy"]])
         proven = f"1/{1 / row['proven_ratio']:.2f}" if row["proven_ratio"] else ""
-        worst = f"{row['worst_ratio']:.3f} {interval(row, 'worst_ratio')}"
-        rows.append([row["policy"], f"{mean:.3f}", worst, SEARCHED[row["worst_instance"]], proven])
+        worst = f"{row['worst_ratio']:.3f} {interval(row['worst_ratio_low'], row['worst_ratio_high'])}"
+        rows.append([row["policy"], f"{mean:.3f}", worst, SEARCHED[row["worst_instance"] or 0], proven])
     publish("headline", ["policy", "mean on standard", "worst on the pool", "found against", "proven"], rows)
 
 

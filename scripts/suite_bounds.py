@@ -9,7 +9,7 @@ import argparse
 import functools
 
 from sgap_baselines.evaluation import bounds
-from sgap_baselines.evaluation.tasks import make_tasks, suites
+from sgap_baselines.evaluation.tasks import Selection, make_tasks, suites
 from sgap_baselines.solvers.offline import OfflineSolution, solve_offline
 from sgap_baselines.workers import Workers
 from sgap_env import Instance
@@ -27,7 +27,7 @@ def solve(instance: Instance) -> OfflineSolution:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--jobs", type=int, default=1)
-    tasks = [task for suite in suites() for task in make_tasks(None, None, suite, None, None, 0, None, {})]
+    tasks = [task for suite in suites() for task in make_tasks(Selection(suite=suite))]
     instances = {str(instance.fingerprint()): instance for task in tasks for instance in task.instances}
     entries = {key: entry for key, entry in bounds.shipped().items() if key in instances}
     calls = [(key, functools.partial(solve, each)) for key, each in instances.items() if key not in entries]

@@ -19,7 +19,7 @@ from sgap_agents.policy import SHIPPED_FOLDER, LearnedPolicy, load_policy
 from sgap_agents.training import train
 from sgap_baselines import stress
 from sgap_baselines.adversary.space import DIMENSIONS, N_CLASSES, STRESS_STARTS, ClassPoint, decode
-from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES, STRESS_FAMILIES
 from sgap_env.files import write_atomically

@@ -15,7 +15,7 @@ from typing import Any
 import cma
 import numpy as np
 
-from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_baselines.policies.prices import PricePolicy
 from sgap_baselines.policies.registry import BASELINES, OVERALL, TUNED_FILE
 from sgap_env import generate

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from sgap_env import dynamics, tables
-from sgap_env.arrays import Ints, integer_array
+from sgap_env.arrays import Bools, Ints, integer_array
 from sgap_env.errors import SgapError, unknown_name
 from sgap_env.features import N_FEATURES
 from sgap_env.instance import Instance
@@ -51,6 +51,15 @@ def parse_options(options: Mapping[str, Any] | None) -> tuple[Instance | None, A
             raise unknown_name("reset option", name, ("instance", "order"))
     instance, order = (options.get("instance"), options.get("order")) if options else (None, None)
     return None if instance is None else as_instance(instance), order
+
+
+def bytes_per_copy(instance: Instance) -> int:
+    """The most that the tables need for one more episode of this instance."""
+    objective, numbers = instance.objective, instance.costs.size + 2 * instance.n_items
+    if isinstance(objective, PackedObjective):
+        f = objective._packed
+        numbers += len(f.indptr) + len(f.indices) + len(f.data) + len(f.columns) + memory_size(f)
+    return numbers * np.dtype(np.float64).itemsize
 
 
 class Episodes:
@@ -104,6 +113,22 @@ class Episodes:
             self._offer_general(copy)
         elif self.states:
             self.states.pop(copy, None)
+
+    def step_all(self, actions: Ints, strict: bool) -> Bools:
+        """Decide the item on offer in every copy that has one, and say which episodes that ended."""
+        t = self.tables
+        general = [copy for copy in self.states if t.counters[copy, DECIDED] < t.counters[copy, N_ITEMS]]
+        ended = np.empty(len(actions), np.bool_)
+        refused = dynamics.step_all(t, actions, self.overflow, strict, ended)
+        if refused >= 0:
+            raise SgapError(f"copy {refused}: {self.refusal(refused, int(actions[refused]))}")
+        for copy in general:
+            self.finish_general_step(copy)
+        return ended
+
+    def invalid_actions(self) -> Bools:
+        """(K,): whether the last action was masked."""
+        return np.asarray(self.tables.counters[:, tables.INVALID] == 1)
 
     def finish_general_step(self, copy: int) -> None:
         """Do in Python what `dynamics.step` leaves out for a GENERAL objective."""

@@ -1,6 +1,7 @@
 """The "features" observation: one row per agent of numbers in [0, 1] that no rescaling changes."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sgap_env.jit import inlined, internal
 from sgap_env.tables import (
@@ -19,6 +20,30 @@ from sgap_env.tables import (
 )
 
 N_FEATURES = 9
+# An agent's features, as docs/environment.md lists them.
+(
+    FEATURE_MASK,
+    FEATURE_COST,
+    FEATURE_REMAINING,
+    FEATURE_PROGRESS,
+    FEATURE_GAIN,
+    FEATURE_DENSITY,
+    FEATURE_GAIN_OF_ITEMS_BEST,
+    FEATURE_GAIN_OF_BEST_SEEN,
+    FEATURE_SUPPLY,
+) = range(N_FEATURES)
+
+
+def could_be_features(batch: NDArray[np.float32]) -> bool:
+    """Whether these rows keep the relations that hold in every "features" observation, as changed ones seldom do."""
+    agents = batch.reshape(len(batch), -1, N_FEATURES)
+    of_items_best = agents[:, :, FEATURE_GAIN_OF_ITEMS_BEST]
+    return bool(
+        np.isin(agents[:, :, FEATURE_MASK], (0, 1)).all()
+        and np.isin(of_items_best.max(axis=1), (0, 1)).all()
+        and (agents[:, :, FEATURE_GAIN_OF_BEST_SEEN] <= of_items_best).all()
+        and (np.ptp(agents[:, :, FEATURE_PROGRESS], axis=1) == 0).all()
+    )
 
 
 @inlined
@@ -46,12 +71,12 @@ def write_features(t: Tables, copy: int) -> None:
         cost = min(t.agents[COST, copy, agent] / budget, 1.0)
         remaining = max(t.agents[REMAINING, copy, agent] / budget, 0.0)
         row = t.features[copy, agent * N_FEATURES :]
-        row[0] = np.float32(t.mask[copy, agent])
-        row[1] = cost
-        row[2] = remaining
-        row[3] = totals[PROGRESS]
-        row[4] = share(gain * pairs, totals[GAIN_SUM])
-        row[5] = share(gain / totals[GAIN_SUM] * totals[COST_SUM], cost) if gain > 0.0 else 0.0
-        row[6] = gain / best_now if gain > 0.0 else 0.0
-        row[7] = gain / totals[BEST_GAIN] if gain > 0.0 else 0.0
-        row[8] = share(remaining * pairs, totals[COST_SUM] * items_left)
+        row[FEATURE_MASK] = np.float32(t.mask[copy, agent])
+        row[FEATURE_COST] = cost
+        row[FEATURE_REMAINING] = remaining
+        row[FEATURE_PROGRESS] = totals[PROGRESS]
+        row[FEATURE_GAIN] = share(gain * pairs, totals[GAIN_SUM])
+        row[FEATURE_DENSITY] = share(gain / totals[GAIN_SUM] * totals[COST_SUM], cost) if gain > 0.0 else 0.0
+        row[FEATURE_GAIN_OF_ITEMS_BEST] = gain / best_now if gain > 0.0 else 0.0
+        row[FEATURE_GAIN_OF_BEST_SEEN] = gain / totals[BEST_GAIN] if gain > 0.0 else 0.0
+        row[FEATURE_SUPPLY] = share(remaining * pairs, totals[COST_SUM] * items_left)

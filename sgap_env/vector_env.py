@@ -9,7 +9,6 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sgap_env import dynamics
 from sgap_env.arrays import Bools, Ints, integer_array, whole_number
 from sgap_env.batch_oracle import BatchOracle
 from sgap_env.env import SgapEnv
@@ -18,7 +17,7 @@ from sgap_env.errors import SgapError, unknown_name
 from sgap_env.instance import Instance
 from sgap_env.render import checked_render_mode, render
 from sgap_env.source import FamilyLike, InstanceLike, Source
-from sgap_env.tables import INVALID, REWARD
+from sgap_env.tables import REWARD
 
 _ALL = slice(None)
 
@@ -94,14 +93,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
             raise SgapError(f"actions must have the shape ({self.num_envs},); got {choices.shape}")
         if len(episodes.instances) < self.num_envs or (self._ended and self.autoreset_mode is AutoresetMode.DISABLED):
             raise SgapError("some copies have no episode running; call reset()")
-        terminated = np.empty(self.num_envs, np.bool_)
-        refused = dynamics.step_all(episodes.tables, choices, episodes.overflow, self._strict, terminated)
-        if refused >= 0:
-            raise SgapError(f"copy {refused}: {episodes.refusal(refused, int(choices[refused]))}")
-        for copy in episodes.states:
-            if copy not in self._ended:
-                episodes.finish_general_step(copy)
-
+        terminated = episodes.step_all(choices, self._strict)
         self._restart_ended()
         self._ended = terminated.nonzero()[0].tolist()
         rewards = episodes.tables.totals[:, REWARD].copy()
@@ -137,7 +129,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _info(self, present: Bools | None) -> dict[str, Any]:
         t = self._episodes.tables
-        mask, invalid = t.mask.copy(), t.counters[:, INVALID] == 1
+        mask, invalid = t.mask.copy(), self._episodes.invalid_actions()
         if present is None:
             present = np.ones(self.num_envs, np.bool_)
         else:

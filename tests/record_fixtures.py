@@ -79,6 +79,35 @@ def input_sums(case):
     return total.round(4).tolist()
 
 
+EPISODE_CASES = ("coverage", "sensors", "ties", "secretary")
+EPISODE_POLICIES = [
+    "random",
+    "greedy",
+    "msvv",
+    "secretary",
+    "threshold",
+    "dual-descent",
+    "resolve",
+    "discounted",
+    "generalist",
+    "robust",
+    "feasible-subgap",
+    "hedged,p=0.3,policy=robust",
+]
+
+
+def episode_records(family):
+    """What `evaluate` keeps of each policy's episodes, but for the time."""
+    from sgap_baselines import evaluate
+
+    episodes = evaluate(EPISODE_POLICIES, family, n_items=30, instances=2, orders=4, node_limit=0).episodes
+    return [
+        [each["policy"], each["seed"], each["value"], round(sum(each["spent"]), 4), each["queries"], each["reveals"]]
+        for each in episodes
+        if not each["fresh"]
+    ]
+
+
 def write_lines(path, records):
     path.write_text("{\n" + ",\n".join(f'"{key}": {json.dumps(value)}' for key, value in records.items()) + "\n}\n")
 
@@ -98,6 +127,9 @@ if __name__ == "__main__":
         "trajectories-v0.json": lambda path: write_lines(path, {family: trajectory(family) for family in FAMILIES}),
         "inputs-v1.json": lambda path: write_lines(
             path, {name: input_sums(name) for name in ("coverage 100 5", "adwords 150 8", "sensors 60 3", "gap 60 12")}
+        ),
+        "episodes-44dce04.json": lambda path: write_lines(
+            path, {each: episode_records(each) for each in EPISODE_CASES}
         ),
         "instance-v1.json": lambda path: every_objective().save(path),
         "results-v1": lambda path: evaluate(**SAMPLE_RUN, out=path),

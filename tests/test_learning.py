@@ -20,7 +20,7 @@ from sgap_agents.training import make_model, train
 from sgap_agents.training_env import WIDTH, hidden_columns
 from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode
 from sgap_baselines.adversary.space import DIMENSIONS
-from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, SgapError, generate
 from sgap_env.families import FAMILIES
 from sgap_env.objectives import Coverage, Linear

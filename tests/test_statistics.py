@@ -3,7 +3,12 @@
 import numpy as np
 import pytest
 
-from sgap_baselines.evaluation.statistics import estimate, is_below, pooled_estimate, verdict
+from sgap_baselines import evaluate, make_policy
+from sgap_baselines.evaluation.rows import limits_of
+from sgap_baselines.evaluation.statistics import Limits, estimate, is_below, pooled_estimate, stake_of, verdict
+from sgap_baselines.playing.play import cases_of, play_values
+from sgap_env import Instance, generate
+from sgap_env.objectives import Linear
 
 TRIALS = 400
 
@@ -54,3 +59,71 @@ def test_each_verdict_uses_the_denominator_that_is_hardest_on_it():
         return verdict(np.full((5, 200), to_bound), np.full((5, 200), to_feasible), 0.1)
 
     assert [judged(0.11, 0.2), judged(0.05, 0.2), judged(0.02, 0.05)] == ["above", "undecided", "below"]
+
+
+def covering(limits):
+    return lambda table: estimate(table, limits)
+
+
+@pytest.mark.parametrize("shape", [(1, 2), (1, 5), (1, 20), (1, 100), (20, 5)])
+@pytest.mark.parametrize("chance", [0.002, 0.01, 0.07, 0.5, 0.97])
+def test_a_rare_outcome_with_noise_around_it(shape, chance):
+    def draw(rng):
+        return 0.99 * (rng.random(shape) < chance) + 0.01 * rng.random(shape)
+
+    assert coverage(draw, 0.99 * chance + 0.005, covering(Limits())) >= 0.9
+
+
+@pytest.mark.parametrize("orders", [2, 3, 5, 7, 8, 12])
+def test_a_coin_in_a_market_where_no_item_matters(orders):
+    def draw(rng):
+        return np.where(rng.random((1, orders)) < 0.5, 0.45, 0.01) + 0.02 * rng.random((1, orders))
+
+    assert coverage(draw, 0.24, covering(Limits(stake=0.01))) >= 0.9
+
+
+def rare_item(value, cost):
+    """Among 200 items with a budget of 1. A whale hides among items that fill it; a blocker among small ones."""
+    others = np.linspace(1, 2, 199)
+    costs = [cost] + [1.0 if value > 1 else 0.1] * 199
+    return Instance(np.array(costs)[:, None], [1], Linear(np.array([value, *others])[:, None]))
+
+
+@pytest.mark.parametrize("instance", [rare_item(1e6, 0.2), rare_item(1e-3, 1.0)], ids=["whale", "blocker"])
+def test_greedy_on_instances_with_one_item_that_decides(instance):
+    optimum = evaluate(["greedy"], instance=instance, orders=2).rows[0]["upper_bound"]
+    ratios = play_values(make_policy("greedy"), cases_of(instance, range(20_000))) / optimum
+    limits = limits_of(make_policy("greedy"), stake_of(instance, optimum))
+    assert coverage(lambda rng: rng.choice(ratios, (1, 100)), ratios.mean(), covering(limits)) >= 0.9
+
+
+def test_equal_samples_leave_room_for_what_they_missed():
+    assert estimate(np.zeros((1, 3)), Limits(stake=0.01)) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 3)))
+    (row,) = evaluate(["greedy"], instance=rare_item(1e6, 0.2)).rows
+    assert row["ratio"] < 1e-5 < 1 / 200 < row["ratio_high"]
+
+
+def test_an_ordinary_interval_widens_little():
+    table = 0.88 + 0.03 * np.random.default_rng(0).standard_normal((50, 20))
+    plain, limited = estimate(table), estimate(table, Limits(stake=stake_of(generate("coverage", 0), 70)))
+    assert plain.high - plain.low < limited.high - limited.low < 1.1 * (plain.high - plain.low)
+
+
+def test_every_figure_of_a_row_is_possible():
+    policies = {
+        "a#0": "random",
+        "a#1": "greedy",
+        **{name: name for name in ("secretary", "resolve", "feasible-subgap")},
+    }
+    rows = [
+        row
+        for seed in range(6)
+        for row in evaluate(policies, "secretary", n_items=10, instances=2, orders=2, seed=seed).rows
+    ]
+    for row in rows:
+        assert 0 <= row["ratio_low"] <= row["ratio"] <= row["ratio_high"] <= 1
+        assert row["worst_ratio"] <= row["ratio"]
+        if row["worst_ratio_low"] is not None:
+            assert 0 <= row["worst_ratio_low"] <= row["worst_ratio"] <= row["worst_ratio_high"] <= row["ratio_high"]
+        if row["difference"] is not None:
+            assert -1 <= row["difference_low"] <= row["difference"] <= row["difference_high"] <= 1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sgap_agents.config import TrainConfig
-from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, SgapError, load_instance
 from sgap_env.families import DEFAULT_FAMILY, FAMILIES, get_family
 from sgap_env.seeds import CHOICE_STREAM, TUNING_SEEDS, uniforms

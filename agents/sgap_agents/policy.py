@@ -11,7 +11,7 @@ import numpy as np
 
 from sgap_agents.inputs import INPUTS_VERSION, N_COLUMNS, N_INPUTS, N_TERMS, TERMS, USEFUL, Inputs, Rows
 from sgap_agents.watch import Watch
-from sgap_baselines.policies.adapters import from_object
+from sgap_baselines.policies.adapters import adapt
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
 from sgap_baselines.policies.registry import SHIPPED
 from sgap_env import BatchOracle, SgapError
@@ -85,14 +85,16 @@ class LearnedPolicy(BatchPolicy):
         write_atomically(folder / "policy.json", json.dumps(record, indent=1) + "\n")
 
 
-def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
+def load_policy(
+    name_or_folder: str | PathLike[str], *, statistics: Any = None, deterministic: bool | None = None
+) -> Policy:
     """A shipped policy or a training folder, neither of which is unpickled, or a Stable-Baselines3 `.zip`, which is."""
     path = SHIPPED_FOLDER / str(name_or_folder) if name_or_folder in SHIPPED else Path(name_or_folder)
     if path.suffix == ".zip" and path.is_file():
         require_extra("train")
         from sgap_agents.sb3 import load_model
 
-        return from_object(load_model(path))
+        return adapt(load_model(path), statistics=statistics, deterministic=deterministic is not False)
     if not (path / "policy.json").is_file():
         raise SgapError(
             f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {', '.join(SHIPPED)}"

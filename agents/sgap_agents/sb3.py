@@ -69,21 +69,34 @@ class SgapVecEnv(VecEnv):
 
 
 def load_model(path: Path) -> Any:
-    """A saved PPO, A2C, DQN or MaskablePPO model. This runs the pickled code inside the file."""
-    from sb3_contrib import MaskablePPO
-    from stable_baselines3 import A2C, DQN, PPO
-
+    """A saved Stable-Baselines3 or sb3-contrib model. This runs the pickled code inside the file."""
     try:
         with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        module = data["policy_class"]["__module__"]
-    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
+            algorithm = _algorithm(json.loads(archive.read("data")))
+    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise SgapError(f"{path} is not a Stable-Baselines3 model: {error}") from None
-    if "recurrent" in module or "qrdqn" in module:
-        raise SgapError(f"{path} holds a model from {module}; load it yourself and pass the model")
-    if "exploration_rate" in data:
-        return DQN.load(path, device="cpu")
-    algorithm = (
-        MaskablePPO if "Maskable" in str(data.get("rollout_buffer_class")) else PPO if "clip_range" in data else A2C
-    )
-    return algorithm.load(path, device="cpu")
+    try:
+        return algorithm.load(path, device="cpu")
+    except Exception as error:  # unpickling fails in almost any way
+        raise SgapError(
+            f"{path} does not load as a {algorithm.__name__} model ({error!r}); "
+            "load it with its own class, and evaluate adapt(model)"
+        ) from error
+
+
+def _algorithm(saved: dict[str, Any]) -> Any:
+    """A file does not name its algorithm, but each one saves attributes of its own."""
+    from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
+    from stable_baselines3 import A2C, DQN, PPO
+
+    policy_class = str(saved["policy_class"])
+    if "Maskable" in str(saved.get("rollout_buffer_class")):
+        return MaskablePPO
+    if "lstm" in policy_class.lower():
+        return RecurrentPPO
+    if "exploration_rate" in saved:
+        return QRDQN if "n_quantiles" in saved or "qrdqn" in policy_class else DQN
+    for attribute, algorithm in (("cg_max_steps", TRPO), ("n_delta", ARS), ("clip_range", PPO)):
+        if attribute in saved:
+            return algorithm
+    return A2C

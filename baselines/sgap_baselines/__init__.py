@@ -1,16 +1,19 @@
 """Solvers, baseline policies and evaluation for SGAP-v0."""
 
 from sgap_baselines.adversary.search import stress
-from sgap_baselines.episode import run_episode
 from sgap_baselines.evaluation.results import load_results
 from sgap_baselines.evaluation.run import evaluate
-from sgap_baselines.policies.base import Policy
+from sgap_baselines.playing.episode import run_episode
+from sgap_baselines.policies.adapters import adapt
+from sgap_baselines.policies.base import BatchPolicy, Policy
 from sgap_baselines.policies.registry import make_policy, proven_ratio
 from sgap_baselines.solvers.continuous_greedy import continuous_greedy
 from sgap_baselines.solvers.offline import solve_offline
 
 __all__ = [
+    "BatchPolicy",
     "Policy",
+    "adapt",
     "continuous_greedy",
     "evaluate",
     "load_results",

@@ -44,8 +44,8 @@ def compare(
     as_json: shared.Json = False,
 ) -> None:
     """Compare policies with each other and with the proven ratios."""
-    from sgap_baselines.evaluation.results import describe_failure
     from sgap_baselines.evaluation.run import PolicyFailedWarning, evaluate
+    from sgap_baselines.evaluation.wording import describe_failure
 
     with working() as report, warnings.catch_warnings(action="ignore", category=PolicyFailedWarning):
         files = shared.load_files(instance or [], index, format, encoding, decimal)

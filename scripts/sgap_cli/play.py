@@ -38,7 +38,7 @@ def play(
 ) -> None:
     """Watch a policy play one episode."""
     from sgap_baselines import run_episode
-    from sgap_baselines.evaluation.play import seeded_globals
+    from sgap_baselines.playing.seeding import seeded_globals
     from sgap_baselines.policies.registry import as_policy
     from sgap_env import SgapError
     from sgap_env.arrays import whole_number

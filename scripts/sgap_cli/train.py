@@ -49,6 +49,8 @@ def train(
     flags["options"] = settings.options | shared.family_options(items, agents, option)
     settings = dataclasses.replace(settings, **{name: value for name, value in flags.items() if value is not None})
     with working() as report:
+        if settings.instances:  # read here too, so that the format is shown even where workers do the training
+            shared.load_files([Path(path) for path in settings.instances], settings.index, None, None, None)
         if seeds is None and scheduler is None:
             _train_one(settings, out, report)
         else:

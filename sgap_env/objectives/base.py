@@ -85,6 +85,11 @@ class Objective(ABC):
     def value(self, pairs: Pairs) -> float:
         return self.start().flat_commit(np.unique(self.flatten(pairs)))
 
+    def assignment_values(self, assignments: Ints) -> list[float]:
+        """`value` of each unchecked row of agents by item, with -1 for none."""
+        pairs = ((np.flatnonzero(agents >= 0), agents[agents >= 0]) for agents in assignments)
+        return [self.value(np.column_stack(each)) for each in pairs]
+
     def multilinear(
         self, x: ArrayLike, rng: np.random.Generator | None = None, samples: int = DEFAULT_SAMPLES
     ) -> Multilinear:

@@ -145,3 +145,16 @@ def commit_all(f: Packed, memory: Floats, taken: Bools, pairs: Ints) -> float:
             commit(f, memory, pair)
             taken[pair] = True
     return total
+
+
+@compiled
+def values_of(f: Packed, assignments: Ints) -> Floats:
+    """f of each row of agents by item, with -1 for none."""
+    values, memory = np.zeros(len(assignments)), empty_memory(f)
+    for row in range(len(assignments)):
+        start(f, memory)
+        for item, agent in enumerate(assignments[row]):
+            if agent >= 0:
+                values[row] += gain(f, memory, item * f.n_agents + agent)
+                commit(f, memory, item * f.n_agents + agent)
+    return values

@@ -26,6 +26,9 @@ class PackedObjective(Objective):
     def start(self) -> State:
         return _PackedState(self)
 
+    def assignment_values(self, assignments: Ints) -> list[float]:
+        return list(kernels.values_of(self._packed, assignments).tolist())
+
     def flat_multilinear(self, x: Floats, seed: int, samples: int) -> tuple[float, Floats]:
         gains = np.empty(len(x))
         return expected_gains(self._packed, x, seed, samples, gains), gains

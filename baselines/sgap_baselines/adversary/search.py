@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, Recipe, decode
-from sgap_baselines.evaluation.play import seeded_globals
-from sgap_baselines.evaluation.statistics import estimate, is_below
-from sgap_baselines.fixed_episodes import FixedEpisodes
+from sgap_baselines.evaluation.rows import limits_of
+from sgap_baselines.evaluation.statistics import estimate, is_below, stake_of
+from sgap_baselines.playing.play import cases_of, play_values
 from sgap_baselines.policies.base import Policy, proof_of
 from sgap_baselines.policies.registry import as_policy, proven_ratio
 from sgap_baselines.solvers.offline import solve_offline
@@ -74,11 +74,10 @@ def stress(
     search = _Search(
         as_policy(policy), whole_number("budget", budget, LEAST_BUDGET), whole_number("seed", seed), progress
     )
-    with seeded_globals(derive_seed("stress", seed)):
-        search.explore(starts)
-        for run, start in enumerate(search.best_points(RUNS)):
-            search.descend(start, (budget * (1 - RANKING - ESTIMATING) - search.spent) / (RUNS - run))
-        return search.conclude()
+    search.explore(starts)
+    for run, start in enumerate(search.best_points(RUNS)):
+        search.descend(start, (budget * (1 - RANKING - ESTIMATING) - search.spent) / (RUNS - run))
+    return search.conclude()
 
 
 class _Search:
@@ -120,9 +119,10 @@ class _Search:
         finalists = self.rank(self.best_points(FINALISTS))
         recipe = self.decode(self.rank(finalists[: FINALISTS // 4])[0])
         instance, orders = recipe.instance(), int(ESTIMATING * self.budget)
-        feasible = solve_offline(instance, node_limit=100).value
+        optimum = solve_offline(instance, node_limit=100)
+        feasible, limits = optimum.value, limits_of(self.policy, stake_of(instance, optimum.value))
         table = self.play(instance, self.fresh_seeds(orders))[None] / feasible
-        mean, low, high = estimate(table)
+        mean, low, high = estimate(table, limits._replace(most=limits.most * optimum.upper_bound / feasible))
         reference = proof_of(self.policy, instance, feasible, None) or proven_ratio("feasible-subgap")
         assert low is not None and high is not None and reference is not None
         below = is_below(table, reference)
@@ -130,7 +130,7 @@ class _Search:
             instance,
             recipe.words(),
             mean,
-            max(low, 0.0),
+            low,
             high,
             orders,
             reference,
@@ -163,8 +163,7 @@ class _Search:
         return list((TRAINING_SEEDS + self.rng.integers(2**61, size=count)).tolist())
 
     def play(self, instance: Instance, seeds: list[int]) -> Floats:
-        groups = [seeds[first : first + 512] for first in range(0, len(seeds), 512)]
-        values = np.concatenate([FixedEpisodes([instance] * len(group), group).values(self.policy) for group in groups])
+        values = play_values(self.policy, cases_of(instance, seeds))
         self.spent += len(seeds)
         if self.progress:
             self.progress(self.spent, self.budget)

@@ -1,21 +1,17 @@
-"""The policies of a comparison: their labels, and what identifies them in a results folder."""
+"""The policies of a comparison: their labels, and which tasks each plays."""
 
 import contextlib
 import csv
-import functools
-import hashlib
-import inspect
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sgap_baselines.evaluation.tasks import Task
-from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.base import Policy, is_unmodified
 from sgap_baselines.policies.registry import BASELINES, applicable_baselines, as_policy, online_optimum_text
+from sgap_baselines.policies.views import Adapter
 from sgap_env import SgapError
 
 ALL_BASELINES = "baselines"
@@ -27,13 +23,17 @@ _BUILT_IN = tuple(kind for name, kind in BASELINES.items() if name != "hedged")
 class Entrant:
     label: str
     policy: Policy
-    identity: str
     curve: list[tuple[int, float]] | None = None  # of a training folder
 
     @property
     def is_rival(self) -> bool:
         """Whether it can be the best baseline: ours, within the budgets, and told no more than the others."""
-        return type(self.policy) in _BUILT_IN and not self.policy.overflow and not self.policy.privileged
+        return (
+            type(self.policy) in _BUILT_IN
+            and is_unmodified(self.policy)
+            and not self.policy.overflow
+            and not self.policy.privileged
+        )
 
     @property
     def method(self) -> str | None:
@@ -54,7 +54,7 @@ def enter(policies: Any, tasks: list[Task]) -> dict[str, list[Entrant]]:
             if refusal := next(filter(None, map(player.refusal, task.instances)), None):
                 refusals[label] = refusal
             else:
-                entrants[task.name].append(Entrant(label, player, _identity(policy, player), _curve(policy)))
+                entrants[task.name].append(Entrant(label, player, _curve(policy)))
     for label, refusal in refusals.items():
         if not any(each.label == label for field in entrants.values() for each in field):
             raise SgapError(refusal if refusal.startswith(label) else f"{label}: {refusal}")
@@ -70,15 +70,7 @@ def _labelled(policies: Any) -> dict[str, Any]:
     pairs = policies.items() if isinstance(policies, Mapping) else ((_label(policy), policy) for policy in policies)
     labelled: dict[str, Any] = {}
     for label, policy in pairs:
-        policy = str(policy) if isinstance(policy, Path) else policy
-        seeds = (
-            sorted(Path(policy).glob("seed-*/policy.json"))
-            if isinstance(policy, str) and policy not in BASELINES
-            else []
-        )
-        for name, each in [(f"{label}#{path.parent.name[5:]}", str(path.parent)) for path in seeds] or [
-            (str(label), policy)
-        ]:
+        for name, each in _by_training_seed(str(label), policy).items():
             if name in labelled:
                 raise SgapError(
                     f"two policies are called {name!r}; list each once, or give a dict from label to policy"
@@ -89,8 +81,23 @@ def _labelled(policies: Any) -> dict[str, Any]:
     return labelled
 
 
+def _by_training_seed(label: str, policy: Any) -> dict[str, Any]:
+    """A folder from `sgap train --seeds` holds a policy for each seed."""
+    if isinstance(policy, Path):
+        policy = str(policy)
+    if not isinstance(policy, str) or policy in BASELINES:
+        return {label: policy}
+    folders = [path.parent for path in sorted(Path(policy).glob("seed-*/policy.json"))]
+    if not folders:
+        return {label: policy}
+    return {f"{label}#{folder.name.removeprefix('seed-')}": str(folder) for folder in folders}
+
+
 def _label(policy: Any) -> str:
-    return str(policy) if isinstance(policy, str | Path) else getattr(policy, "__name__", type(policy).__name__)
+    if isinstance(policy, str | Path):
+        return str(policy)
+    player = policy.player if isinstance(policy, Adapter) else policy
+    return getattr(player, "__name__", type(player).__name__)
 
 
 def _with_baselines(given: dict[str, Any], task: Task) -> dict[str, Any]:
@@ -115,43 +122,3 @@ def _curve(policy: Any) -> list[tuple[int, float]] | None:
     ):
         return [(int(row["steps"]), float(row["validation"])) for row in csv.DictReader(file)]
     return None
-
-
-def _identity(given: Any, player: Policy) -> str:
-    text = given if isinstance(given, str) else ""
-    return hashlib.sha256(f"{text} {_describe(player, 6)}".encode()).hexdigest()[:16]
-
-
-def _describe(value: Any, depth: int) -> str:
-    """Settings, weights and users' code, but no state that playing leaves behind."""
-    if isinstance(value, bool | int | float | str | None):
-        return repr(value)
-    if isinstance(value, np.ndarray):
-        return hashlib.sha256(value.tobytes()).hexdigest()
-    if not depth or isinstance(value, list | set):
-        return ""
-    if hasattr(value, "predict") and hasattr(value, "policy"):  # a Stable-Baselines3 model
-        parts = [tensor.cpu().numpy() for tensor in value.policy.state_dict().values()]
-    elif isinstance(value, tuple | dict):
-        parts = list(value.values() if isinstance(value, dict) else value)
-    elif isinstance(value, functools.partial):
-        parts = [value.func, value.args, value.keywords]
-    elif inspect.ismethod(value):
-        parts = [value.__func__, value.__self__]
-    elif inspect.isfunction(value):
-        code = value.__code__
-        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-        parts = [code.co_code.hex(), code.co_consts, code.co_names, value.__defaults__]
-        parts += [each for each in enclosed if not isinstance(each, list | dict | set)]
-    else:
-        kind = type(value)
-        parts, ours = [kind.__qualname__], kind.__module__.startswith("sgap_")
-        with contextlib.suppress(TypeError, ValueError):
-            for name, parameter in inspect.signature(kind).parameters.items():
-                setting = getattr(value, name, None)
-                # Our defaults are left out, so that a release may add an option and old folders still resume.
-                if not ours or _describe(setting, depth - 1) != _describe(parameter.default, depth - 1):
-                    parts += [name, setting]
-        if not ours:
-            parts += [member for member in vars(kind).values() if inspect.isfunction(member)]
-    return f"({','.join(_describe(part, depth - 1) for part in parts)})"

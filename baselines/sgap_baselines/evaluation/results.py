@@ -1,72 +1,77 @@
-"""The results of a comparison, and their table."""
+"""The results of a comparison."""
 
 import io
 import itertools
 import json
+import warnings
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sgap_baselines.evaluation.play import Record
-from sgap_baselines.evaluation.store import RESULTS_FORMAT, VERSION, Log
+from sgap_baselines.evaluation import wording
+from sgap_baselines.evaluation.records import EpisodeRecord, Failure, InstanceRecord, Row
+from sgap_baselines.evaluation.store import RESULTS_FORMAT, RESULTS_VERSION, Log, is_outdated
 from sgap_env import SgapError
 from sgap_env.files import read_record, write_atomically
 from sgap_env.text import printable
 
-HEADINGS = ("policy", "ratio", "95% interval", "worst", "vs best baseline", "proven")
-EFFORT_HEADINGS = ("us/item", "queries", "reveals", "budget use", "invalid")
-LEGEND = (
-    "ratio: mean value over the optimum's upper bound. worst: the worst instance, on fresh orders. "
-    "proven: the policy's guarantee, and where the ratio lies."
-)
-
 
 @dataclass
 class Results:
-    """`rows` and `episodes` are lists of plain dicts. Printing gives the table."""
+    """What `evaluate` returns. Printing it gives the table.
 
-    rows: list[Record]
-    episodes: list[Record]
-    failures: list[Record] = field(default_factory=list)  # a policy that raised on a task has no row for it
+    Attributes:
+        rows: A plain dict for each task and policy.
+        episodes: A plain dict for each episode.
+        failures: A policy that raised on a task has one of these in place of its row.
+        suite: The suite's name and version, if one was run.
+        curves: For each training folder, its (steps, validation score) pairs.
+        instances: The bounds on each instance's optimum.
+    """
+
+    rows: list[Row]
+    episodes: list[EpisodeRecord]
+    failures: list[Failure] = field(default_factory=list)
     suite: str | None = None
-    curves: dict[str, Any] = field(default_factory=dict)  # label -> (steps, validation score) pairs
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    instances: list[InstanceRecord] = field(default_factory=list)
 
-    def by_task(self) -> dict[str, list[Record]]:
+    def by_task(self) -> dict[str, list[Row]]:
         """Each task's rows, best first."""
         groups = itertools.groupby(self.rows, lambda row: row["task"])
         return {task: sorted(rows, key=lambda row: -row["ratio"]) for task, rows in groups}
 
     def as_json(self) -> str:
+        """The content of `results.json`: all but the episodes and the instances."""
         content = {"rows": self.rows, "failures": self.failures, "suite": self.suite, "curves": self.curves}
-        lines = json.dumps({"format": RESULTS_FORMAT, "version": VERSION, **content}, allow_nan=False)
+        lines = json.dumps({"format": RESULTS_FORMAT, "version": RESULTS_VERSION, **content}, allow_nan=False)
         return lines.replace('{"task": ', '\n{"task": ') + "\n"
 
     def save(self, folder: Path) -> None:
+        """Write `results.json` into a folder that exists."""
         write_atomically(folder / "results.json", self.as_json())
 
     def table(self, effort: bool = False) -> str:
-        """With `effort`, also time, oracle queries, budget use and invalid actions."""
-        console = Console(file=io.StringIO(), width=10_000, color_system=None)
+        """Each task's table as text.
+
+        Args:
+            effort: Also show time, oracle queries, budget use and invalid actions.
+        """
         parts = [f"Suite {self.suite}"] if self.suite else []
         for task, rows in self.by_task().items():
-            table = Table(*HEADINGS, *EFFORT_HEADINGS * effort, box=None, pad_edge=False)
-            for row in rows:
-                table.add_row(*(Text(printable(cell)) for cell in [*cells(row), *effort_cells(row) * effort]))
-            with console.capture() as captured:
-                console.print(table)
-            lines = [
-                f"{printable(task)}: {caption(rows[0])}",
-                *captured.get().splitlines(),
-                *map(printable, remarks(rows)),
-            ]
-            parts.append("\n".join(line.rstrip() for line in lines))
-        parts += [printable(describe_failure(failure)) for failure in self.failures]
-        return "\n\n".join([*parts, LEGEND.replace(". p", ".\np")])
+            headings, lines = list(wording.HEADINGS), [wording.cells(row) for row in rows]
+            if effort:
+                headings += wording.EFFORT_HEADINGS
+                lines = [[*line, *wording.effort_cells(row)] for line, row in zip(lines, rows, strict=True)]
+            title = f"{printable(task)}: {wording.caption(rows[0])}"
+            parts.append("\n".join([title, *_aligned(headings, lines), *map(printable, wording.remarks(rows))]))
+        parts += [printable(wording.describe_failure(failure)) for failure in self.failures]
+        legend = [*wording.LEGEND, *wording.EFFORT_LEGEND] if effort else wording.LEGEND
+        return "\n\n".join([*parts, "\n".join(legend)])
 
     def __str__(self) -> str:
         return self.table()
@@ -75,97 +80,51 @@ class Results:
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
-    """What `evaluate(..., out=folder)` returned."""
+    """Read what `evaluate(..., out=folder)` returned.
+
+    Args:
+        folder: A results folder of any format version. One of version 1 draws a warning.
+
+    Returns:
+        The results as they were stored.
+
+    Raises:
+        SgapError: If the folder holds no finished run, or is damaged.
+    """
     path = Path(folder)
     if not (path / "results.json").is_file():
-        advice = (
-            "its run is unfinished; repeat that command to resume"
-            if (path / "run.json").exists()
-            else "make one with sgap compare --out"
-        )
-        raise SgapError(f"{path} holds no results: {advice}")
-    record = read_record(path / "results.json", RESULTS_FORMAT, VERSION)
+        if (path / "run.json").exists():
+            raise SgapError(f"{path} holds no results: its run is unfinished; repeat that command to resume")
+        raise SgapError(f"{path} holds no results: make one with sgap compare --out")
+    record = read_record(path / "results.json", RESULTS_FORMAT, RESULTS_VERSION)
     if missing := [key for key in ("rows", "failures", "suite", "curves") if key not in record]:
         raise SgapError(f"{path / 'results.json'} lacks {missing[0]!r}")
-    episodes = Log(path, "episodes").records
-    return Results(
-        record["rows"],
-        [episodes[key] for key in sorted(episodes)],
-        record["failures"],
-        record["suite"],
-        record["curves"],
-    )
-
-
-def caption(row: Record) -> str:
-    size = (
-        f"{row['instances']} instance{'s' * (row['instances'] > 1)} x {row['orders']} order{'s' * (row['orders'] > 1)}"
-    )
-    optimum = "optimum" if row["instances"] == 1 else "mean optimum"
-    if row["bound_gap"] == 0:
-        return f"{size}; {optimum} {row['upper_bound']:.7g} (bounds meet)"
-    return (
-        f"{size}; {optimum} {row['best_value']:.6g} to {row['upper_bound']:.6g} (bounds {row['bound_gap']:.2%} apart)"
-    )
-
-
-def cells(row: Record) -> list[str]:
-    """A row as text, under HEADINGS."""
-    marks = " (overspends)" * row["overspends"] + " (privileged)" * row["privileged"]
-    difference = "best" if row["policy"] == row["best_baseline"] else ""
-    if row["difference"] is not None:
-        difference = f"{row['difference']:+.3f} {interval(row, 'difference', '+.3f')}"
-    proven = "" if row["proven_ratio"] is None else f"1/{1 / row['proven_ratio']:.2f} {row['verdict']}"
-    return [
-        row["policy"] + marks,
-        f"{row['ratio']:.3f}",
-        interval(row, "ratio"),
-        f"{row['worst_ratio']:.3f}",
-        difference.strip(),
-        proven,
-    ]
-
-
-def effort_cells(row: Record) -> list[str]:
-    counts = (f"{row[name]:,.0f}" for name in ("queries", "reveals"))
-    return [
-        f"{row['seconds_per_decision'] * 1e6:,.0f}",
-        *counts,
-        f"{row['budget_use']:.0%}",
-        f"{row['invalid_actions']:.3g}",
-    ]
-
-
-def interval(row: Record, name: str, style: str = ".3f") -> str:
-    low, high = row[f"{name}_low"], row[f"{name}_high"]
-    return "" if low is None else f"[{low:{style}}, {high:{style}}]"
-
-
-def remarks(rows: list[Record]) -> list[str]:
-    """What a reader of one task's table must not miss."""
-    notes = []
-    if certified := [row for row in rows if row["certified"] is not None]:
-        estimated = " (an estimate, from sampled gradients)" * any(row["certificate_estimated"] for row in certified)
-        notes.append(
-            f"Lowest factor that a solve certified: {min(row['certified'] for row in certified):.3f}{estimated}"
+    if is_outdated(path):
+        warnings.warn(
+            f"{path} has format version 1, whose bounds, intervals and worst ratios may be wrong; "
+            "repeat its command to have them checked and computed again",
+            stacklevel=2,
         )
-    for row in rows:
-        if row["seed_spread"] is not None:
-            notes.append(f"{row['policy']}: standard deviation over training seeds {row['seed_spread']:.4f}")
-        if row["invalid_actions"]:
-            notes.append(
-                f"{row['policy']}: {row['invalid_actions']:.3g} masked actions an episode, played as rejections"
-            )
-        if row["worst_verdict"] == "below":
-            notes.append(f"{row['policy']} is below its proven ratio on instance {row['worst_instance']}")
-    return notes
+    episodes = shown_episodes(Log[EpisodeRecord](path, "episodes").in_order(), record["rows"])
+    instances = Log[InstanceRecord](path, "instances").in_order()
+    return Results(record["rows"], episodes, record["failures"], record["suite"], record["curves"], instances)
 
 
-def describe_failure(failure: Record) -> str:
-    instance = (
-        f"instance {failure['instance']}"
-        if failure["instance_seed"] is None
-        else f"instance seed {failure['instance_seed']}"
-    )
-    episode = f"{instance}, episode seed {failure['seed']}"
-    return f"{failure['policy']} failed on {failure['task']}, {episode}: {failure['error']}"
+def shown_episodes(stored: list[EpisodeRecord], rows: list[Row]) -> list[EpisodeRecord]:
+    """A folder that began in version 1 may hold fresh episodes of an instance that the race did not end on."""
+    worst = {(row["task"], row["policy"]): row["worst_instance"] for row in rows}
+    return [
+        episode
+        for episode in stored
+        if not episode["fresh"] or worst.get((episode["task"], episode["policy"])) in (None, episode["instance"])
+    ]
+
+
+def _aligned(headings: list[str], lines: list[list[str]]) -> list[str]:
+    table = Table(*headings, box=None, pad_edge=False)
+    for line in lines:
+        table.add_row(*(Text(printable(cell)) for cell in line))
+    console = Console(file=io.StringIO(), width=10_000, color_system=None)
+    with console.capture() as captured:
+        console.print(table)
+    return [line.rstrip() for line in captured.get().splitlines()]

@@ -1,30 +1,26 @@
 """From one task's episodes to the rows of its table."""
 
+import math
 import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from sgap_baselines.evaluation.bounds import Bounds
 from sgap_baselines.evaluation.entrants import Entrant
-from sgap_baselines.evaluation.play import Record
-from sgap_baselines.evaluation.statistics import Estimate, estimate, pooled_estimate, verdict
+from sgap_baselines.evaluation.records import EpisodeRecord, Row
+from sgap_baselines.evaluation.statistics import Estimate, Limits, estimate, pooled_estimate, stake_of, verdict
 from sgap_baselines.evaluation.tasks import Task
-from sgap_baselines.policies.base import proof_of
+from sgap_baselines.policies.base import Policy, proof_of
+from sgap_baselines.policies.hedged import Hedged
 from sgap_env.arrays import Floats
 
-_AVERAGED = (
-    "worst_ratio",
-    "mean_value",
-    "seconds_per_decision",
-    "queries",
-    "reveals",
-    "budget_use",
-    "invalid_actions",
-)
+# The items within the budgets and those that overspend are two feasible assignments.
+MOST_OVERSPENDING_RATIO = 2.0
+_AVERAGED = ("worst_ratio", "mean_value", "seconds_per_decision", "queries", "reveals", "budget_use", "invalid_actions")
 
 
 @dataclass(frozen=True)
@@ -32,105 +28,153 @@ class Outcome:
     """All episodes of one entrant on one task."""
 
     entrant: Entrant
-    episodes: list[list[Record]]  # by instance and order
-    worst: int  # the instance with the lowest mean ratio
-    fresh: list[Record]  # that instance on other orders
+    episodes: list[list[EpisodeRecord]]  # by instance and order
+    worst: int  # the instance that seems to have the lowest mean ratio
+    fresh: list[EpisodeRecord]  # that instance on other orders
 
-    def table(self, field: str) -> Floats:
+    def table(self, field: Literal["value", "spent", "seconds", "queries", "reveals", "invalid_actions"]) -> Floats:
         return np.array([[episode[field] for episode in row] for row in self.episodes], dtype=np.float64)
 
 
-def task_rows(task: Task, bounds: Sequence[Bounds], outcomes: list[Outcome]) -> list[Record]:
-    feasible, upper = np.array(bounds).T[:, :, None]
-    ratios = {outcome.entrant.label: outcome.table("value") / upper for outcome in outcomes}
-    rows = {outcome.entrant.label: _row(task, outcome, feasible, upper) for outcome in outcomes}
-    rivals = [outcome.entrant.label for outcome in outcomes if outcome.entrant.is_rival]
-    best = max(rivals, key=lambda label: ratios[label].mean(), default=None)
-    for label, row in rows.items():
-        row |= _difference(best, estimate(ratios[label] - ratios[best]) if best not in (None, label) else None)
+def highest_ratio(policy: Policy) -> float:
+    return MOST_OVERSPENDING_RATIO if policy.overflow else 1.0
 
+
+def limits_of(policy: Policy, stake: float) -> Limits:
+    """The coin of `hedged` may be as rare as any item, and decides the whole episode."""
+    return Limits(0.0, highest_ratio(policy), math.inf if isinstance(policy, Hedged) else stake)
+
+
+def task_rows(task: Task, bounds: Sequence[Bounds], outcomes: list[Outcome]) -> list[Row]:
+    scorer = _Scorer(task, bounds, outcomes)
+    rows = {outcome.entrant.label: scorer.row(outcome) for outcome in outcomes}
     methods = defaultdict(list)
     for outcome in outcomes:
-        methods[outcome.entrant.method].append(outcome.entrant.label)
-    pooled = []
-    for labels in (labels for method, labels in methods.items() if method is not None and len(labels) > 1):
-        tables = np.array([ratios[label] for label in labels])
-        difference = _difference(best, pooled_estimate(tables - ratios[best]) if best else None)
-        pooled.append(_pooled_row([rows[label] for label in labels], tables) | difference)
-    return [*rows.values(), *pooled]
+        if outcome.entrant.method is not None:
+            methods[outcome.entrant.method].append(rows[outcome.entrant.label])
+    return [*rows.values(), *(scorer.pooled_row(seeds) for seeds in methods.values() if len(seeds) > 1)]
 
 
-def _row(task: Task, outcome: Outcome, feasible: Floats, upper: Floats) -> Record:
-    policy, values, worst = outcome.entrant.policy, outcome.table("value"), outcome.worst
-    fresh = np.array([[episode["value"] for episode in outcome.fresh]])
+class _Scorer:
+    def __init__(self, task: Task, bounds: Sequence[Bounds], outcomes: list[Outcome]) -> None:
+        self.task = task
+        self.feasible = np.array([[each.value] for each in bounds])
+        self.upper = np.array([[each.upper_bound] for each in bounds])
+        self.stakes = [stake_of(instance, each.value) for instance, each in zip(task.instances, bounds, strict=True)]
+        self.ratios: dict[str, Floats] = {}
+        self.limits: dict[str, Limits] = {}
+        for outcome in outcomes:
+            label = outcome.entrant.label
+            self.limits[label] = limits_of(outcome.entrant.policy, max(self.stakes))
+            # The run has refused any episode above its bound by more than rounding.
+            self.ratios[label] = np.minimum(outcome.table("value") / self.upper, self.limits[label].most)
+        rivals = [outcome.entrant.label for outcome in outcomes if outcome.entrant.is_rival]
+        self.best = max(rivals, key=lambda label: self.ratios[label].mean(), default=None)
+
+    def row(self, outcome: Outcome) -> Row:
+        label, policy, worst = outcome.entrant.label, outcome.entrant.policy, outcome.worst
+        values, ratios, limits = outcome.table("value"), self.ratios[label], self.limits[label]
+        ratio = estimate(ratios, limits)
+        fresh = np.array([[episode["value"] for episode in outcome.fresh]])
+        fresh_ratios, fresh_limits = fresh / self.upper[worst], limits_of(policy, self.stakes[worst])
+        worst_ratio = _at_most(estimate(np.minimum(fresh_ratios, limits.most), fresh_limits), ratio)
+        certified = _lowest_certified(outcome)
+        proven = self._proven(policy, certified)
+        sampled = not all(instance.objective.closed_form for instance in self.task.instances)
+        sizes = np.array([[instance.n_items] for instance in self.task.instances])
+        spending = outcome.table("spent").mean(axis=(0, 1))
+        difference: tuple[float | None, ...] = (None, None, None)
+        if self.best is not None and self.best != label:
+            difference = estimate(ratios - self.ratios[self.best], _difference_limits(limits))
+        row: Row = {
+            "task": self.task.name,
+            "policy": label,
+            "ratio": ratio.mean,
+            "ratio_low": ratio.low,
+            "ratio_high": ratio.high,
+            "worst_ratio": worst_ratio.mean,
+            "worst_ratio_low": worst_ratio.low,
+            "worst_ratio_high": worst_ratio.high,
+            "worst_instance": worst,
+            "proven_ratio": proven,
+            "verdict": verdict(ratios, values / self.feasible, proven, limits),
+            "worst_verdict": verdict(fresh_ratios, fresh / self.feasible[worst], proven, fresh_limits),
+            "certified": certified,
+            "certificate_estimated": certified is not None and sampled and getattr(policy, "solver", None) != "exact",
+            "overspends": policy.overflow,
+            "privileged": policy.privileged,
+            "mean_value": float(values.mean()),
+            "best_value": float(self.feasible.mean()),
+            "upper_bound": float(self.upper.mean()),
+            "bound_gap": float((1 - self.feasible / self.upper).mean()),
+            "instances": len(values),
+            "orders": self.task.orders,
+            "training_seeds": None,
+            "seed_spread": None,
+            "seconds_per_decision": float(np.median(outcome.table("seconds") / sizes)),  # a mean would count compiling
+            "queries": float(outcome.table("queries").mean()),
+            "reveals": float(outcome.table("reveals").mean()),
+            "invalid_actions": float(outcome.table("invalid_actions").mean()),
+            "budget_use": float(spending[-1]),
+            "spending": spending.round(4).tolist(),
+            "instance_ratios": ratios.mean(axis=1).round(6).tolist(),
+            "best_baseline": self.best,
+            "difference": None,
+            "difference_low": None,
+            "difference_high": None,
+        }
+        row["difference"], row["difference_low"], row["difference_high"] = difference
+        return row
+
+    def pooled_row(self, seeds: list[Row]) -> Row:
+        """One row for the training seeds of a method."""
+        tables = np.array([self.ratios[each["policy"]] for each in seeds])
+        limits = max(self.limits[each["policy"]] for each in seeds)
+        row = seeds[0].copy()
+        row["policy"] = f"{_common_name(seeds)} ({len(seeds)} seeds)"
+        row["ratio"], row["ratio_low"], row["ratio_high"] = pooled_estimate(tables, limits)
+        for field in _AVERAGED:
+            row[field] = float(np.mean([each[field] for each in seeds]))  # type: ignore[literal-required]
+        row["spending"] = np.mean([each["spending"] for each in seeds], axis=0).tolist()
+        row["instance_ratios"] = np.mean([each["instance_ratios"] for each in seeds], axis=0).tolist()
+        row["worst_ratio"] = min(row["worst_ratio"], row["ratio"])
+        row["worst_ratio_low"] = row["worst_ratio_high"] = row["worst_instance"] = None
+        row["proven_ratio"] = row["verdict"] = row["worst_verdict"] = None
+        row["training_seeds"], row["seed_spread"] = len(seeds), float(tables.mean(axis=(1, 2)).std(ddof=1))
+        if self.best is not None:
+            difference = pooled_estimate(tables - self.ratios[self.best], _difference_limits(limits))
+            row["difference"], row["difference_low"], row["difference_high"] = difference
+        return row
+
+    def _proven(self, policy: Policy, certified: float | None) -> float | None:
+        """The least ratio over the instances, if each has one."""
+        least = math.inf
+        for instance, (value,) in zip(self.task.instances, self.feasible.tolist(), strict=True):
+            ratio = proof_of(policy, instance, value, certified)
+            if ratio is None:
+                return None
+            least = min(least, ratio)
+        return least
+
+
+def _at_most(worst: Estimate, overall: Estimate) -> Estimate:
+    """No mean is below its lowest part, so the mean over instances estimates the worst from above too."""
+    mean = min(worst.mean, overall.mean)
+    if worst.low is None or worst.high is None or overall.low is None or overall.high is None:
+        return Estimate(mean, None, None)
+    return Estimate(mean, min(worst.low, overall.low), min(worst.high, overall.high))
+
+
+def _difference_limits(limits: Limits) -> Limits:
+    """The best baseline never overspends."""
+    return Limits(-1.0, limits.most, limits.stake)
+
+
+def _lowest_certified(outcome: Outcome) -> float | None:
     played = [*outcome.fresh, *(episode for row in outcome.episodes for episode in row)]
-    certified = min((episode["certified"] for episode in played if episode["certified"] is not None), default=None)
-    guarantees = [
-        proof_of(policy, each, float(value), certified)
-        for each, value in zip(task.instances, feasible[:, 0], strict=True)
-    ]
-    proven = None if None in guarantees else min(guarantees)  # type: ignore[type-var]
-    spending = outcome.table("spent").mean(axis=(0, 1))
-    sizes = np.array([[instance.n_items] for instance in task.instances])
-    sampled = not all(instance.objective.closed_form for instance in task.instances)
-    return {
-        "task": task.name,
-        "policy": outcome.entrant.label,
-        **_named("ratio", estimate(values / upper), floor=0.0),
-        **_named("worst_ratio", estimate(fresh / upper[worst]), floor=0.0),
-        "worst_instance": worst,
-        "proven_ratio": proven,
-        "verdict": verdict(values / upper, values / feasible, proven),
-        "worst_verdict": verdict(fresh / upper[worst], fresh / feasible[worst], proven),
-        "certified": certified,
-        "certificate_estimated": certified is not None and sampled and getattr(policy, "solver", None) != "exact",
-        "overspends": policy.overflow,
-        "privileged": policy.privileged,
-        "mean_value": float(values.mean()),
-        "best_value": float(feasible.mean()),
-        "upper_bound": float(upper.mean()),
-        "bound_gap": float((1 - feasible / upper).mean()),
-        "instances": len(values),
-        "orders": task.orders,
-        "training_seeds": None,
-        "seed_spread": None,
-        "seconds_per_decision": float(np.median(outcome.table("seconds") / sizes)),  # a mean would count compiling
-        **{field: float(outcome.table(field).mean()) for field in ("queries", "reveals", "invalid_actions")},
-        "budget_use": float(spending[-1]),
-        "spending": spending.round(4).tolist(),
-        "instance_ratios": (values / upper).mean(axis=1).round(6).tolist(),
-    }
+    return min((episode["certified"] for episode in played if episode["certified"] is not None), default=None)
 
 
-def _pooled_row(rows: list[Record], tables: Floats) -> Record:
-    name = os.path.commonprefix([row["policy"] for row in rows])  # noqa: RUF071
-    name = name.rpartition("#")[0] or name.rstrip("-_/ 0123456789") or rows[0]["policy"]
-    unknown = (
-        "worst_ratio_low",
-        "worst_ratio_high",
-        "worst_instance",
-        "proven_ratio",
-        "verdict",
-        "worst_verdict",
-    )
-    return {
-        **rows[0],
-        "policy": f"{name} ({len(rows)} seeds)",
-        **_named("ratio", pooled_estimate(tables), floor=0.0),
-        **{
-            field: np.mean([row[field] for row in rows], axis=0).tolist()
-            for field in (*_AVERAGED, "spending", "instance_ratios")
-        },
-        **dict.fromkeys(unknown),
-        "training_seeds": len(rows),
-        "seed_spread": float(tables.mean(axis=(1, 2)).std(ddof=1)),
-    }
-
-
-def _difference(best: str | None, difference: Estimate | None) -> Record:
-    return {"best_baseline": best, **_named("difference", difference)}
-
-
-def _named(name: str, found: Estimate | None, floor: float = -np.inf) -> dict[str, Any]:
-    mean, low, high = found or (None, None, None)
-    return {name: mean, f"{name}_low": None if low is None else max(low, floor), f"{name}_high": high}
+def _common_name(seeds: list[Row]) -> str:
+    prefix = os.path.commonprefix([row["policy"] for row in seeds])  # noqa: RUF071
+    return prefix.rpartition("#")[0] or prefix.rstrip("-_/ 0123456789") or seeds[0]["policy"]

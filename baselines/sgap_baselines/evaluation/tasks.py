@@ -18,6 +18,8 @@ from sgap_env.source import FamilyLike, Source, as_instance
 
 SEEDS_PER_RUN = 2**20
 DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 5
+# Given instances get as many orders as make this many items, within the two limits.
+GIVEN_ITEMS, MOST_GIVEN_ORDERS = 20_000, 200
 MOST_EPISODES = 10**7  # per policy
 
 
@@ -36,15 +38,6 @@ class Task:
             raise SgapError(
                 f"{len(self.instances):,} instances x {self.orders:,} orders is past the limit of {MOST_EPISODES:,}"
             )
-
-    @property
-    def fresh_orders(self) -> range:
-        """The orders that estimate the worst instance. The lowest of several noisy means is biased low, so they
-        are new ones, unless there is only one instance and nothing was selected.
-        """
-        if len(self.instances) == 1:
-            return range(self.orders)
-        return range(self.orders, self.orders + max(self.orders, min(len(self.instances) * self.orders // 4, 100)))
 
     def episode_seed(self, index: int, order: int) -> int:
         """Seeds the order and the policy. All policies get the same."""
@@ -74,24 +67,35 @@ def suites() -> dict[str, dict[str, Any]]:
     return dict(read_record(Path(__file__).with_name("suites.json"), "sgap-suites", 1)["suites"])
 
 
-def make_tasks(
-    family: FamilyLike | None,
-    instance: Any,
-    suite: str | None,
-    instances: int | None,
-    orders: int | None,
-    seed: int,
-    seeds: Sequence[int] | None,
-    options: dict[str, Any],
-) -> list[Task]:
-    """From the arguments of `evaluate`."""
-    options = {name: value for name, value in options.items() if value is not None}
+@dataclass(frozen=True)
+class Selection:
+    """The arguments of `evaluate` that say what is played."""
+
+    family: FamilyLike | None = None
+    instance: Any = None
+    suite: str | None = None
+    instances: int | None = None
+    orders: int | None = None
+    seed: int = 0
+    seeds: Sequence[int] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def make_tasks(selection: Selection) -> list[Task]:
+    family, instance, suite, seed, seeds = (
+        selection.family,
+        selection.instance,
+        selection.suite,
+        selection.seed,
+        selection.seeds,
+    )
+    options = {name: value for name, value in selection.options.items() if value is not None}
     if sum(choice is not None for choice in (family, instance, suite)) > 1:
         raise SgapError("give only one of family, instance and suite")
     if whole_number("seed", seed) >= SEEDS_PER_RUN:
         raise SgapError(f"seed must be below {SEEDS_PER_RUN}, which keeps evaluation seeds apart from all others")
-    count = None if instances is None else whole_number("instances", instances, 1)
-    orders = None if orders is None else whole_number("orders", orders, 1)
+    count = None if selection.instances is None else whole_number("instances", selection.instances, 1)
+    orders = None if selection.orders is None else whole_number("orders", selection.orders, 1)
     if (instance is not None or suite is not None) and (options or seeds is not None):
         raise SgapError(f"{next(iter(options), 'seeds')} applies to a family, not to an instance or a suite")
     if instance is not None:
@@ -108,9 +112,18 @@ def make_tasks(
         seeds = [whole_number("each of seeds", each) & SEED_MASK for each in seeds]
         if not seeds or len(set(seeds)) < len(seeds) or count not in (None, len(seeds)):
             raise SgapError("seeds must name each instance once, and replaces instances")
-    return [
-        _family_task(seeds, orders or DEFAULT_ORDERS, seed, DEFAULT_FAMILY if family is None else family, **options)
-    ]
+    family = DEFAULT_FAMILY if family is None else family
+    return [_family_task(seeds, orders or DEFAULT_ORDERS, seed, family, **options)]
+
+
+def suite_title(selection: Selection, node_limit: int | None) -> str | None:
+    """Such as "standard v1", marked if the run departs from the suite."""
+    if selection.suite is None:
+        return None
+    suite = suites()[selection.suite]
+    title = f"{selection.suite} v{suite['version']}"
+    resized = selection.instances not in (None, suite["instances"]) or selection.orders not in (None, suite["orders"])
+    return f"{title} (modified)" if resized or selection.seed or node_limit is not None else title
 
 
 def _evaluation_seeds(seed: int, count: int) -> range:
@@ -126,9 +139,11 @@ def _family_task(seeds: Sequence[int], orders: int, run_seed: int, family: Famil
         return Task(getattr(family, "__name__", "generator"), instances, seeds, orders, run_seed, None, options)
     usual = get_family(family).settings()
     changed = {name: value for name, value in options.items() if value != usual[name]}
-    size = [f"{instances[0].n_items}x{instances[0].n_agents}"] * bool(changed.keys() & {"n_items", "n_agents"})
-    others = [f"{name}={value}" for name, value in changed.items() if name not in ("n_items", "n_agents")]
-    return Task(" ".join([family, *size, *others]), instances, seeds, orders, run_seed, family, changed)
+    words = [family]
+    if "n_items" in changed or "n_agents" in changed:
+        words.append(f"{instances[0].n_items}x{instances[0].n_agents}")
+    words += [f"{name}={value}" for name, value in changed.items() if name not in ("n_items", "n_agents")]
+    return Task(" ".join(words), instances, seeds, orders, run_seed, family, changed)
 
 
 def _given_task(given: Any, count: int | None, orders: int | None, run_seed: int) -> Task:
@@ -140,13 +155,9 @@ def _given_task(given: Any, count: int | None, orders: int | None, run_seed: int
     if not several or count not in (None, len(several)):
         raise SgapError(f"instances counts the draws from a family; here {len(several)} are given")
     instances = [as_instance(each) for each in several]
-    if name is None:
-        name = (
-            Path(given).name
-            if isinstance(given, str | PathLike)
-            else f"{len(several)} instances"
-            if len(several) > 1
-            else "instance"
-        )
-    usual_orders = min(max(20_000 // sum(each.n_items for each in instances), 5), 200)
+    if name is None and isinstance(given, str | PathLike):
+        name = Path(given).name
+    elif name is None:
+        name = f"{len(several)} instances" if len(several) > 1 else "instance"
+    usual_orders = min(max(GIVEN_ITEMS // sum(each.n_items for each in instances), DEFAULT_ORDERS), MOST_GIVEN_ORDERS)
     return Task(str(name), instances, None, orders or usual_orders, run_seed)

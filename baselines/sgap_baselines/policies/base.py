@@ -95,6 +95,7 @@ class BatchPolicy(Policy):
         """
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
+        super().reset(oracle, rng)
         self.start(oracle.batched(), rng)
 
     def act(self, observation: Observation) -> int:

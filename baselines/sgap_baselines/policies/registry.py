@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sgap_baselines.policies import paper, prices, simple
-from sgap_baselines.policies.adapters import from_object
+from sgap_baselines.policies.adapters import adapt, from_object
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.guarantees import formula_ratio
 from sgap_baselines.policies.hedged import Hedged
@@ -50,6 +50,7 @@ SHIPPED = {
 }
 TUNED_FILE = Path(__file__).with_name("tuned.json")
 OVERALL = "overall"
+ADAPTING_OPTIONS = ("statistics", "deterministic")
 
 
 @functools.cache
@@ -116,8 +117,7 @@ def policy_from_text(text: str, family: str | None = None) -> Policy:
     if Path(name).is_dir() or name.endswith(".zip"):
         return _learned(name, options)
     if re.fullmatch(r"[^\W\d][\w.]*:[\w.]+", name):
-        found = _imported(name)
-        return as_policy(_build(name, found, options) if options else found)
+        return _users_policy(name, options)
     raise SgapError(
         f"{unknown_name('policy', name, [*BASELINES, *SHIPPED])}; or a training folder, a .zip, or module:attribute"
     )
@@ -168,6 +168,20 @@ def _build(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> A
         for option in options.keys() - parameters.keys():
             raise unknown_name(f"option of {name}", option, parameters)
     return factory(**options)
+
+
+def _users_policy(name: str, options: dict[str, Any]) -> Policy:
+    """Options go to the attribute, which is then a factory. Those of `adapt` that it does not name go to `adapt`."""
+    found = _imported(name)
+    own = inspect.signature(found).parameters if callable(found) else {}
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in own.values()) and (
+        inspect.isroutine(found) or inspect.isclass(found)
+    )
+    adapting = {
+        key: options.pop(key) for key in ADAPTING_OPTIONS if key in options and key not in own and not takes_any
+    }
+    player = _build(name, found, options) if options else found
+    return adapt(player, **adapting) if adapting else as_policy(player)
 
 
 def _imported(name: str) -> Any:

@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from sgap_baselines.policies.base import BatchPolicy, Observation, Policy, best_action, is_unmodified
+from sgap_baselines.policies.base import BatchPolicy, Observation, best_action, is_unmodified
 from sgap_baselines.policies.guarantees import ratio_at_size
-from sgap_env import Instance, Oracle
+from sgap_env import BatchOracle, Instance
 from sgap_env.arrays import Ints, real_number
 
 
-class Random(Policy):
+class Random(BatchPolicy):
     """A uniformly random valid action, rejection included."""
 
-    def act(self, observation: Observation) -> int:
-        valid = observation["action_mask"].nonzero()[0]
-        return int(valid[int(self.rng.random() * len(valid))])
+    def decide(self, observation: Observation) -> Ints:
+        valid_so_far = observation["action_mask"].cumsum(axis=1)
+        picks = (self.rng.random(len(valid_so_far)) * valid_so_far[:, -1]).astype(np.int64)
+        return np.asarray((valid_so_far > picks[:, None]).argmax(axis=1))
 
 
 class Greedy(BatchPolicy):
@@ -36,20 +37,21 @@ class Msvv(BatchPolicy):
         return best_action(observation["gains"] * -np.expm1(-self.steepness * left), observation)
 
 
-class Secretary(Policy):
+class Secretary(BatchPolicy):
     """Rejects the first n/e items, then takes each item that is the best so far."""
 
-    def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
-        super().reset(oracle, rng)
-        self._record = (-1.0, 0.0)
+    def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
+        super().start(oracle, rng)
+        self._sample_size = np.floor(oracle.n_items / math.e)
+        self._best_gain, self._best_key = np.full(len(oracle), -1.0), np.zeros(len(oracle))
 
-    def act(self, observation: Observation) -> int:
-        gains = observation["gains"] * observation["action_mask"][:-1]
-        rank = (float(gains.max()), self.rng.random())  # a random key breaks ties, not the order
-        is_record, self._record = rank > self._record, max(rank, self._record)
-        if is_record and rank[0] > 0 and self.oracle.n_seen > math.floor(self.oracle.n_items / math.e):
-            return int(gains.argmax())
-        return len(gains)
+    def decide(self, observation: Observation) -> Ints:
+        gains = observation["gains"] * observation["action_mask"][:, :-1]
+        gain, key = gains.max(axis=1), self.rng.random(len(gains))  # a random key breaks ties, not the order
+        is_record = (gain > self._best_gain) | ((gain == self._best_gain) & (key > self._best_key))
+        self._best_gain[is_record], self._best_key[is_record] = gain[is_record], key[is_record]
+        takes = is_record & (self.batch.n_seen > self._sample_size)
+        return best_action(gains * takes[:, None], observation)
 
     def guarantee(self, instance: Instance, best_value: float, certified: float | None) -> float | None:
         single_choice = instance.n_agents == 1 and instance.is_matching

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sgap_baselines.evaluation.play import Record
+from sgap_baselines.evaluation.records import Row
 from sgap_baselines.evaluation.results import Results
+from sgap_baselines.evaluation.wording import marks
 from sgap_baselines.policies.registry import proven_ratio
 from sgap_env.text import printable
 
@@ -66,15 +67,15 @@ def figures(results: Results, worst: Results | None) -> Iterator[Titled]:
         yield Titled("learning", "Validation during training, on tuning seeds.", _learning(results.curves, looks))
 
 
-def _name(row: Record) -> str:
+def _name(row: Row) -> str:
     label = printable(row["policy"])
     label = label if len(label) <= 36 else f"{label[:16]}...{label[-17:]}"
-    return label + " (overspends)" * bool(row["overspends"]) + " (privileged)" * bool(row["privileged"])
+    return label + marks(row)
 
 
 def _panels(
-    tasks: dict[str, list[Record]],
-    draw: Callable[[Axes, list[Record], Any], None],
+    tasks: dict[str, list[Row]],
+    draw: Callable[[Axes, list[Row], Any], None],
     looks: Any,
     legend: bool = False,
 ) -> Figure:
@@ -97,16 +98,16 @@ def _panels(
     return figure
 
 
-def _label_rows(axes: Axes, rows: list[Record]) -> None:
+def _label_rows(axes: Axes, rows: list[Row]) -> None:
     axes.set_yticks(range(len(rows)), map(_name, rows))
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlim=(0, max(1.02, axes.get_xlim()[1])), xlabel="value / upper bound")
     axes.grid(axis="x", color="#E5E5E5")
     axes.set_axisbelow(True)
 
 
-def _ratios(axes: Axes, rows: list[Record], looks: Any) -> None:
+def _ratios(axes: Axes, rows: list[Row], looks: Any) -> None:
     for place, row in enumerate(rows):
-        if row["ratio_low"] is not None:
+        if row["ratio_low"] is not None and row["ratio_high"] is not None:
             axes.plot([row["ratio_low"], row["ratio_high"]], [place, place], color=looks[row["policy"]]["color"])
         axes.plot(row["ratio"], place, markersize=4, **looks[row["policy"]])
         if row["proven_ratio"]:
@@ -123,7 +124,7 @@ def _ratios(axes: Axes, rows: list[Record], looks: Any) -> None:
     _label_rows(axes, rows)
 
 
-def _instances(axes: Axes, rows: list[Record], looks: Any) -> None:
+def _instances(axes: Axes, rows: list[Row], looks: Any) -> None:
     for place, row in enumerate(rows):
         ratios = row["instance_ratios"]
         spread = np.linspace(-0.25, 0.25, len(ratios)) if len(ratios) > 1 else 0.0
@@ -138,7 +139,7 @@ def _instances(axes: Axes, rows: list[Record], looks: Any) -> None:
     _label_rows(axes, rows)
 
 
-def _spending(axes: Axes, rows: list[Record], looks: Any) -> None:
+def _spending(axes: Axes, rows: list[Row], looks: Any) -> None:
     for row in rows:
         axes.plot(
             np.linspace(0, 1, len(row["spending"]) + 1),
@@ -184,7 +185,7 @@ def _average_against_worst(results: Results, worst: Results | None, looks: Any) 
         if label in means:
             lowest = min(rows, key=lambda row: row["worst_ratio"])
             height = max(lowest["worst_ratio"], LOWEST_SHOWN)
-            if lowest["worst_ratio_low"] is not None:
+            if lowest["worst_ratio_low"] is not None and lowest["worst_ratio_high"] is not None:
                 span = np.maximum([lowest["worst_ratio_low"], lowest["worst_ratio_high"]], LOWEST_SHOWN)
                 axes.plot([means[label]] * 2, span, color=looks[label]["color"], linewidth=1)
             axes.plot(means[label], height, markersize=6, **looks[label])
@@ -201,8 +202,8 @@ def _average_against_worst(results: Results, worst: Results | None, looks: Any) 
     return figure
 
 
-def _by_policy(results: Results) -> dict[str, list[Record]]:
-    grouped: dict[str, list[Record]] = {}
+def _by_policy(results: Results) -> dict[str, list[Row]]:
+    grouped: dict[str, list[Row]] = {}
     for row in results.rows:
         grouped.setdefault(row["policy"], []).append(row)
     return grouped
@@ -231,9 +232,7 @@ def _label_points(axes: Axes, points: list[tuple[float, float, str]]) -> None:
         axes.annotate(text, (x, y), (x + (0.035 if line else 0.015), height), va="center", fontsize=8, arrowprops=line)
 
 
-def _draw_hedged(
-    axes: Axes, means: dict[str, float], worst: dict[str, list[Record]], other: str = "generalist"
-) -> None:
+def _draw_hedged(axes: Axes, means: dict[str, float], worst: dict[str, list[Row]], other: str = "generalist") -> None:
     """One coin an episode mixes two policies' means on every instance, so no episodes of its own are needed."""
     pair = ("feasible-subgap", other)
     if not all(label in means and label in worst for label in pair):

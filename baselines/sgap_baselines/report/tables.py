@@ -6,12 +6,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sgap_baselines.evaluation.results import (
+from sgap_baselines.evaluation.results import Results
+from sgap_baselines.evaluation.wording import (
     HEADINGS,
     LEGEND,
-    Results,
     caption,
     cells,
+    counted_queries,
     describe_failure,
     remarks,
 )
@@ -50,7 +51,7 @@ def markdown(results: Results) -> str:
             markdown_table(HEADINGS, [cells(row) for row in rows]).rstrip(),
         ]
         parts += map(markdown_text, remarks(rows))
-    return "\n\n".join([*parts, *(markdown_text(describe_failure(each)) for each in results.failures), LEGEND]) + "\n"
+    return "\n\n".join([*parts, *(markdown_text(describe_failure(each)) for each in results.failures), *LEGEND]) + "\n"
 
 
 def latex(results: Results) -> str:
@@ -62,7 +63,7 @@ def latex(results: Results) -> str:
 
     lines = [r"% Needs \usepackage{booktabs}."]
     for task, rows in results.by_task().items():
-        title = ". ".join([f"{task}: {caption(rows[0])}", *remarks(rows)])
+        title = ". ".join([f"{task}: {caption(rows[0])}", *remarks(rows), "Worst is an estimate from above"])
         lines += [
             r"\begin{table}",
             r"\centering\small",
@@ -91,5 +92,8 @@ def spreadsheet(results: Results) -> str:
     buffer = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons finds no formula inside a name either.
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows([columns, *([cell(row[name]) for name in columns] for row in results.rows)])
+    writer.writerow(columns)
+    for row in results.rows:
+        shown = {**row, "queries": counted_queries(row)}
+        writer.writerow([cell(shown[name]) for name in columns])
     return buffer.getvalue()

@@ -11,7 +11,7 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
-from sgap_baselines.evaluation import results as wording
+from sgap_baselines.evaluation import wording
 from sgap_baselines.evaluation.results import Results
 from sgap_baselines.report import tables
 from sgap_baselines.report.figures import STYLE, figures
@@ -61,7 +61,7 @@ def _page(results: Results, images: list[tuple[str, str]]) -> str:
     ]
     return environment.from_string(Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")).render(
         title="SGAP-v0 results" + (f": suite {results.suite}" if results.suite else ""),
-        legend=wording.LEGEND,
+        legend=" ".join([*wording.LEGEND, *wording.EFFORT_LEGEND]),
         headings=(*wording.HEADINGS, *wording.EFFORT_HEADINGS),
         failures=map(wording.describe_failure, results.failures),
         tasks=tasks,

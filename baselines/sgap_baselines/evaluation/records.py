@@ -1,0 +1,93 @@
+"""The records of a comparison. They are plain dicts; docs/evaluating.md explains the fields."""
+
+from typing import Literal, TypedDict
+
+Verdict = Literal["above", "below", "undecided"]
+
+
+class InstanceRecord(TypedDict):
+    """The bounds on one instance's optimum."""
+
+    task: str
+    instance: int
+    value: float  # of the best assignment known
+    upper_bound: float
+
+
+class Place(TypedDict):
+    """Which episode of a comparison this is."""
+
+    task: str
+    policy: str
+    instance: int  # counting from 0 within the task
+    instance_seed: int | None  # None for a given instance
+    order: int
+    seed: int  # of the order and of the policy's stream
+
+
+class EpisodeRecord(Place):
+    """One episode."""
+
+    fresh: bool  # whether it only estimates the worst instance, and has no part in the mean
+    value: float
+    spent: list[float]  # the share of the budgets, after each tenth of the items
+    invalid_actions: int
+    queries: int
+    reveals: int
+    certified: float | None
+    seconds: float
+
+
+class Failure(Place):
+    """The first episode of a task in which a policy raised."""
+
+    error: str
+    traceback: str
+
+
+class WorstRecord(TypedDict):
+    """The instance that a policy's race ended on."""
+
+    task: str
+    policy: str
+    instance: int
+
+
+class Row(TypedDict):
+    """One policy on one task."""
+
+    task: str
+    policy: str
+    ratio: float
+    ratio_low: float | None  # an interval's ends are None where there is a single episode
+    ratio_high: float | None
+    worst_ratio: float
+    worst_ratio_low: float | None
+    worst_ratio_high: float | None
+    worst_instance: int | None
+    proven_ratio: float | None
+    verdict: Verdict | None
+    worst_verdict: Verdict | None
+    certified: float | None
+    certificate_estimated: bool
+    overspends: bool
+    privileged: bool
+    mean_value: float
+    best_value: float
+    upper_bound: float
+    bound_gap: float
+    instances: int
+    orders: int
+    training_seeds: int | None  # set in a row that pools them
+    seed_spread: float | None
+    seconds_per_decision: float
+    queries: float
+    reveals: float
+    invalid_actions: float
+    budget_use: float
+    spending: list[float]
+    instance_ratios: list[float]
+    best_baseline: str | None
+    difference: float | None
+    difference_low: float | None
+    difference_high: float | None

@@ -1,0 +1,255 @@
+"""The stages of a comparison: checking what is stored, bounds, episodes, each policy's worst instance, and rows."""
+
+import functools
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sgap_baselines.evaluation import bounds
+from sgap_baselines.evaluation.entrants import Entrant
+from sgap_baselines.evaluation.records import EpisodeRecord, Failure, Place, Row
+from sgap_baselines.evaluation.resuming import CodeIdentity, changed_part, sampled
+from sgap_baselines.evaluation.rows import Outcome, highest_ratio, task_rows
+from sgap_baselines.evaluation.store import Key, Store
+from sgap_baselines.evaluation.tasks import Task
+from sgap_baselines.evaluation.work import Done, Raced, Raised, Spot, cases_at, fresh_orders, play_spots, race
+from sgap_baselines.playing.batch import Tally
+from sgap_baselines.playing.play import pieces
+from sgap_baselines.workers import Workers
+from sgap_env import SgapError
+
+Progress = Callable[[str, int, int], object]  # the stage, and how much of how much is done
+REPLAY_TOLERANCE = 1e-9
+BOUND_TOLERANCE = 1e-7  # of the solvers
+
+
+class Match(NamedTuple):
+    """One entrant on one task."""
+
+    task: Task
+    entrant: Entrant
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.task.name, self.entrant.label
+
+    def place(self, spot: Spot) -> Place:
+        task = self.task
+        return {
+            "task": task.name,
+            "policy": self.entrant.label,
+            "instance": spot.instance,
+            "instance_seed": task.seeds[spot.instance] if task.seeds else None,
+            "order": spot.order,
+            "seed": task.episode_seed(*spot),
+        }
+
+
+class _Piece(NamedTuple):
+    """Episodes that are played at once. They are always cut alike, so no result depends on where a run resumed."""
+
+    match: Match
+    spots: Sequence[Spot]
+
+    def episode_keys(self) -> list[Key]:
+        return [(*self.match.key, *spot) for spot in self.spots]
+
+    def call(self) -> Callable[[], Done]:
+        cases = cases_at(self.match.task, self.spots)
+        return functools.partial(play_spots, self.match.entrant.policy, self.spots, cases)
+
+
+def _pieces(match: Match, spots: Sequence[Spot]) -> Iterator[_Piece]:
+    instances = [match.task.instances[spot.instance] for spot in spots]
+    return (_Piece(match, spots[part]) for part in pieces(match.entrant.policy, instances))
+
+
+class Stages:
+    """Call the methods in the order in which they stand."""
+
+    def __init__(self, matches: list[Match], store: Store, workers: Workers, progress: Progress) -> None:
+        self.matches, self.store, self.workers, self.progress = matches, store, workers, progress
+        self._failures: dict[tuple[str, str], Failure] = {}
+
+    def check_stored_episodes(self, code: dict[str, CodeIdentity]) -> None:
+        """Each policy must repeat a few of its stored episodes, or all where its identity leaves a doubt."""
+        stored: dict[Key, list[Spot]] = defaultdict(list)
+        for episode in self.store.episodes.in_order():
+            stored[episode["task"], episode["policy"]].append(Spot(episode["instance"], episode["order"]))
+        few = [
+            (match, [stored[match.key][index] for index in sampled(len(stored[match.key]))]) for match in self.matches
+        ]
+        self._replay(few)
+        doubted = set()
+        for label in code.keys() & self.store.code.keys():
+            if path := changed_part(self.store.code[label], code[label]):
+                raise SgapError(
+                    f"the folder holds a run with a different configuration: {label} has changed, at {path}; "
+                    "choose another folder"
+                )
+            if code[label]["whole"] != self.store.code[label]["whole"]:
+                doubted.add(label)
+        in_doubt = [match for match in self.matches if self.store.outdated or match.entrant.label in doubted]
+        self._replay([(match, stored[match.key]) for match in in_doubt], "Checking stored episodes")
+
+    def find_bounds(self, tasks: list[Task], node_limit: int | None, expected: bool) -> None:
+        unknown = []
+        for task in tasks:
+            for index, instance in enumerate(task.instances):
+                if (task.name, index) in self.store.instances.records and not self.store.outdated:
+                    continue
+                if known := bounds.known_bounds(instance, node_limit):
+                    self._keep_bounds(task, index, known)
+                else:
+                    unknown.append((task, index))
+        if not unknown:
+            return
+        if expected:
+            message = f"no bounds are shipped for {len(unknown)} of the suite's instances; computing them"
+            warnings.warn(message, stacklevel=3)
+        calls = (
+            ((task, index), functools.partial(bounds.solve, task.instances[index], node_limit))
+            for task, index in unknown
+        )
+        self.progress("Bounding the optima", 0, len(unknown))
+        for done, ((task, index), solution) in enumerate(self.workers.run(calls), 1):
+            self._keep_bounds(task, index, bounds.remember(task.instances[index], node_limit, solution))
+            self.progress("Bounding the optima", done, len(unknown))
+
+    def play_tables(self) -> None:
+        work: list[_Piece] = []
+        for match in self.matches:
+            indices, orders = range(len(match.task.instances)), range(match.task.orders)
+            work += _pieces(match, [Spot(index, order) for index in indices for order in orders])
+        self._play("Playing", work)
+
+    def find_worst_instances(self) -> None:
+        waiting = [match for match in self._unfailed() if match.key not in self.store.worst.records]
+        calls = ((match, self._race(match)) for match in waiting)
+        for done, (match, raced) in enumerate(self.workers.run(calls), 1):
+            for index, value in enumerate(raced.highest_values):
+                self._check_bound(match, index, value)
+            if raced.raised is None:
+                self.store.worst.add(
+                    [{"task": match.task.name, "policy": match.entrant.label, "instance": raced.worst}]
+                )
+            else:
+                self._fail(match, raced.raised)
+            self.progress("Finding the worst instances", done, len(waiting))
+        work = [piece for match in self._unfailed() for piece in _pieces(match, self._fresh_spots(match))]
+        self._play("Playing those again", work)
+
+    def rows(self, tasks: list[Task]) -> list[Row]:
+        outcomes: dict[str, list[Outcome]] = defaultdict(list)
+        for match in self._unfailed():
+            fresh = self._fresh_spots(match)
+            outcome = Outcome(match.entrant, self._table(match), fresh[0].instance, self._episodes(match, fresh))
+            outcomes[match.task.name].append(outcome)
+        return [row for task in tasks for row in task_rows(task, self._bounds(task), outcomes[task.name])]
+
+    def failures(self) -> list[Failure]:
+        return [self._failures[key] for key in sorted(self._failures)]
+
+    def _replay(self, wanted: list[tuple[Match, list[Spot]]], stage: str | None = None) -> None:
+        work = [piece for match, spots in wanted for piece in _pieces(match, spots)]
+        for count, (piece, done) in enumerate(self.workers.run((piece, piece.call()) for piece in work), 1):
+            stored = [self.store.episodes.records[key]["value"] for key in piece.episode_keys()]
+            values = [tally.value for tally in done.tallies]
+            if done.raised or not np.allclose(values, stored, REPLAY_TOLERANCE, 0):
+                cause = f" (it raises {done.raised.error})" if done.raised else ""
+                raise SgapError(
+                    f"{piece.match.entrant.label} does not repeat its stored episodes{cause}, "
+                    "so this is a different run; choose another folder"
+                )
+            if stage:
+                self.progress(stage, count, len(work))
+
+    def _play(self, stage: str, work: list[_Piece]) -> None:
+        stored = self.store.episodes.records
+        missing = [piece for piece in work if not all(key in stored for key in piece.episode_keys())]
+        total = sum(len(piece.spots) for piece in work)
+        count = total - sum(len(piece.spots) for piece in missing)
+        if missing:
+            self.progress(stage, count, total)
+        calls = ((piece, piece.call()) for piece in missing if piece.match.key not in self._failures)
+        for piece, done in self.workers.run(calls):
+            played = zip(piece.spots, done.tallies, strict=False)  # fewer after a failure
+            self.store.episodes.add([_record(piece.match, spot, tally) for spot, tally in played])
+            if done.raised is not None:
+                self._fail(piece.match, done.raised)
+            count += len(piece.spots)
+            self.progress(stage, count, total)
+        for piece in work:
+            for episode in filter(None, map(stored.get, piece.episode_keys())):
+                self._check_bound(piece.match, episode["instance"], episode["value"])
+
+    def _race(self, match: Match) -> Callable[[], Raced]:
+        totals = np.array([math.fsum(episode["value"] for episode in row) for row in self._table(match)])
+        upper_bounds = np.array([each.upper_bound for each in self._bounds(match.task)])
+        return functools.partial(race, match.task, match.entrant.policy, totals, upper_bounds)
+
+    def _fail(self, match: Match, raised: Raised) -> None:
+        """The earliest episode is kept, whichever finished first."""
+        known = self._failures.get(match.key)
+        if known is None or raised.spot < (known["instance"], known["order"]):
+            self._failures[match.key] = {
+                **match.place(raised.spot),
+                "error": raised.error,
+                "traceback": raised.traceback,
+            }
+
+    def _check_bound(self, match: Match, index: int, value: float) -> None:
+        bound = self.store.instances.records[match.task.name, index]["upper_bound"]
+        if value <= bound * highest_ratio(match.entrant.policy) * (1 + BOUND_TOLERANCE):
+            return
+        cause = "The stored bound is wrong: delete instances.jsonl and the cache of bounds, and report this"
+        if match.task.instances[index].fingerprint() is None:
+            cause = "So the objective is not monotone and submodular, or gives one set different values"
+        raise SgapError(
+            f"{match.entrant.label} got {value:.10g} on instance {index} of {match.task.name}, "
+            f"which the optimum's upper bound of {bound:.10g} rules out. {cause}"
+        )
+
+    def _keep_bounds(self, task: Task, index: int, found: bounds.Bounds) -> None:
+        if found.value <= 0:
+            raise SgapError(f"nothing of value fits a budget in instance {index} of {task.name}, so it has no ratio")
+        self.store.instances.add(
+            [{"task": task.name, "instance": index, "value": found.value, "upper_bound": found.upper_bound}],
+            replace=True,
+        )
+
+    def _bounds(self, task: Task) -> list[bounds.Bounds]:
+        records = (self.store.instances.records[task.name, index] for index in range(len(task.instances)))
+        return [bounds.Bounds(record["value"], record["upper_bound"]) for record in records]
+
+    def _unfailed(self) -> list[Match]:
+        return [match for match in self.matches if match.key not in self._failures]
+
+    def _fresh_spots(self, match: Match) -> list[Spot]:
+        worst = self.store.worst.records[match.key]["instance"]
+        return [Spot(worst, order) for order in fresh_orders(match.task, match.entrant.policy)]
+
+    def _episodes(self, match: Match, spots: Sequence[Spot]) -> list[EpisodeRecord]:
+        return [self.store.episodes.records[(*match.key, *spot)] for spot in spots]
+
+    def _table(self, match: Match) -> list[list[EpisodeRecord]]:
+        indices, orders = range(len(match.task.instances)), range(match.task.orders)
+        return [self._episodes(match, [Spot(index, order) for order in orders]) for index in indices]
+
+
+def _record(match: Match, spot: Spot, tally: Tally) -> EpisodeRecord:
+    return {
+        **match.place(spot),
+        "fresh": spot.order >= match.task.orders,
+        "value": tally.value,
+        "spent": tally.spent,
+        "invalid_actions": tally.invalid_actions,
+        "queries": tally.queries,
+        "reveals": tally.reveals,
+        "certified": tally.certified,
+        "seconds": round(tally.seconds, 9),
+    }

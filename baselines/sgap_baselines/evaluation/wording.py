@@ -1,0 +1,96 @@
+"""Rows and failures in words, the same in the terminal and in every report."""
+
+from sgap_baselines.evaluation.records import Failure, Row
+from sgap_env.text import counted
+
+HEADINGS = ("policy", "ratio", "95% interval", "worst", "vs best baseline", "proven")
+EFFORT_HEADINGS = ("us/item", "queries", "reveals", "budget use", "invalid")
+LEGEND = (
+    "ratio: mean value over the optimum's upper bound. proven: the policy's guarantee, and where the ratio lies.",
+    "worst: the lowest instance's ratio, as an estimate from above: a lower instance may have been missed.",
+)
+EFFORT_LEGEND = (
+    "queries, reveals and invalid actions are per episode. What a policy asks of a revealed instance is not counted.",
+    "us/item: a policy that plays in batches shares its time among their episodes.",
+)
+
+
+def caption(row: Row) -> str:
+    size = f"{counted(row['instances'], 'instance')} x {counted(row['orders'], 'order')}"
+    optimum = "optimum" if row["instances"] == 1 else "mean optimum"
+    if row["bound_gap"] == 0:
+        return f"{size}; {optimum} {row['upper_bound']:.10g} (bounds meet)"
+    digits = 6 if row["bound_gap"] >= 1e-4 else 12  # enough to tell the bounds apart
+    between = f"{row['best_value']:.{digits}g} to {row['upper_bound']:.{digits}g}"
+    return f"{size}; {optimum} {between} (bounds {row['bound_gap']:.2%} apart)"
+
+
+def marks(row: Row) -> str:
+    """What follows a policy's name wherever it is not comparable with the others."""
+    overspends = " (overspends)" if row["overspends"] else ""
+    privileged = " (privileged)" if row["privileged"] else ""
+    return overspends + privileged
+
+
+def cells(row: Row) -> list[str]:
+    """A row as text, under HEADINGS."""
+    difference = "best" if row["policy"] == row["best_baseline"] else ""
+    if row["difference"] is not None:
+        difference = f"{row['difference']:+.3f} {interval(row['difference_low'], row['difference_high'], '+.3f')}"
+    proven = "" if row["proven_ratio"] is None else f"1/{1 / row['proven_ratio']:.2f} {row['verdict']}"
+    return [
+        row["policy"] + marks(row),
+        f"{row['ratio']:.3f}",
+        interval(row["ratio_low"], row["ratio_high"]),
+        f"{row['worst_ratio']:.3f}",
+        difference.strip(),
+        proven,
+    ]
+
+
+def counted_queries(row: Row) -> float | None:
+    """None for a policy that takes the seen items whole, since it can then evaluate f without the oracle."""
+    return None if row["reveals"] else row["queries"]
+
+
+def effort_cells(row: Row) -> list[str]:
+    """A row as text, under EFFORT_HEADINGS."""
+    queries = counted_queries(row)
+    return [
+        f"{row['seconds_per_decision'] * 1e6:,.1f}",
+        "not counted" if queries is None else f"{queries:,.0f}",
+        f"{row['reveals']:,.0f}",
+        f"{row['budget_use']:.0%}",
+        f"{row['invalid_actions']:.3g}",
+    ]
+
+
+def interval(low: float | None, high: float | None, style: str = ".3f") -> str:
+    return "" if low is None else f"[{low:{style}}, {high:{style}}]"
+
+
+def remarks(rows: list[Row]) -> list[str]:
+    """What a reader of one task's table must not miss."""
+    notes = []
+    if factors := [row["certified"] for row in rows if row["certified"] is not None]:
+        note = f"Lowest factor that a solve certified: {min(factors):.3f}"
+        estimated = any(row["certificate_estimated"] for row in rows)
+        notes.append(f"{note} (an estimate, from sampled gradients)" if estimated else note)
+    for row in rows:
+        if row["seed_spread"] is not None:
+            notes.append(f"{row['policy']}: standard deviation over training seeds {row['seed_spread']:.4f}")
+        if row["invalid_actions"]:
+            notes.append(
+                f"{row['policy']}: {row['invalid_actions']:.3g} masked actions an episode, played as rejections"
+            )
+        if row["worst_verdict"] == "below":
+            notes.append(f"{row['policy']} is below its proven ratio on instance {row['worst_instance']}")
+    return notes
+
+
+def describe_failure(failure: Failure) -> str:
+    instance = f"instance seed {failure['instance_seed']}"
+    if failure["instance_seed"] is None:
+        instance = f"instance {failure['instance']}"
+    episode = f"{instance}, episode seed {failure['seed']}"
+    return f"{failure['policy']} failed on {failure['task']}, {episode}: {failure['error']}"

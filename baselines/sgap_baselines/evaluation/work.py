@@ -1,0 +1,103 @@
+"""The pieces of work that a comparison hands to its workers."""
+
+import math
+import traceback
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sgap_baselines.evaluation.tasks import MOST_EPISODES, Task
+from sgap_baselines.playing.batch import Case, Tally
+from sgap_baselines.playing.play import can_batch, play
+from sgap_baselines.policies.base import Policy
+from sgap_env.arrays import Floats
+
+# The race for the worst instance. A batched policy gets 16 times its episodes in the table, up to 160,000 items.
+BATCHED_RACE_FACTOR, MOST_BATCHED_RACE_ITEMS = 16, 160_000
+MOST_SINGLE_RACE_EPISODES, MOST_SINGLE_FRESH_ORDERS = 400, 100
+FIRST_RACE_ORDER = 3 * MOST_EPISODES  # past the table's orders and the fresh ones
+
+
+class Spot(NamedTuple):
+    """An episode of a task."""
+
+    instance: int
+    order: int
+
+
+class Raised(NamedTuple):
+    """An error as text, which unlike the error itself can always be sent back."""
+
+    spot: Spot
+    error: str
+    traceback: str
+
+
+class Done(NamedTuple):
+    """The episodes up to the first in which the policy raised."""
+
+    tallies: list[Tally]
+    raised: Raised | None
+
+
+class Raced(NamedTuple):
+    worst: int
+    highest_values: list[float]  # by instance, for checking against the bounds
+    raised: Raised | None
+
+
+def cases_at(task: Task, spots: Sequence[Spot]) -> list[Case]:
+    return [Case(task.instances[spot.instance], task.episode_seed(*spot)) for spot in spots]
+
+
+def play_spots(policy: Policy, spots: Sequence[Spot], cases: Sequence[Case]) -> Done:
+    tallies, error = play(policy, cases)
+    if error is None:
+        return Done(tallies, None)
+    trace = "".join(traceback.format_exception(error))
+    return Done(tallies, Raised(spots[len(tallies)], f"{type(error).__name__}: {error}", trace))
+
+
+def race_budget(task: Task, policy: Policy) -> int:
+    """How many episodes the race may play."""
+    in_table = len(task.instances) * task.orders
+    single = min(in_table // 4, MOST_SINGLE_RACE_EPISODES)
+    if not can_batch(policy):
+        return single
+    longest = max(instance.n_items for instance in task.instances)
+    return max(single, min(BATCHED_RACE_FACTOR * in_table, MOST_BATCHED_RACE_ITEMS // longest))
+
+
+def fresh_orders(task: Task, policy: Policy) -> range:
+    """The orders that estimate the worst instance.
+
+    The lowest of several noisy means is biased low, so they are new ones, unless there is only one instance and
+    nothing was selected.
+    """
+    if len(task.instances) == 1:
+        return range(task.orders)
+    single = min(len(task.instances) * task.orders // 4, MOST_SINGLE_FRESH_ORDERS)
+    return range(task.orders, task.orders + max(task.orders, single, race_budget(task, policy) // 4))
+
+
+def race(task: Task, policy: Policy, totals: Floats, upper_bounds: Floats) -> Raced:
+    """Successive halving: each round shares an equal part of the budget, and keeps the lower half of the instances.
+
+    `totals` are each instance's sum of values in the table.
+    """
+    totals, highest, left = totals.copy(), np.zeros(len(totals)), np.arange(len(totals))
+    rounds, budget, first_order = math.ceil(math.log2(len(left))), race_budget(task, policy), FIRST_RACE_ORDER
+    for rounds_left in range(rounds, 0, -1):
+        orders = budget // rounds_left // len(left)
+        spots = [Spot(index, first_order + order) for index in left.tolist() for order in range(orders)]
+        tallies, raised = play_spots(policy, spots, cases_at(task, spots))
+        if raised is not None:
+            return Raced(raised.spot.instance, highest.tolist(), raised)
+        values = np.reshape([tally.value for tally in tallies], (len(left), orders))
+        totals[left] += values.sum(axis=1)
+        highest[left] = np.maximum(highest[left], values.max(axis=1, initial=0.0))
+        budget, first_order = budget - len(spots), first_order + orders
+        lowest_first = np.argsort(totals[left] / upper_bounds[left], kind="stable")
+        left = left[lowest_first[: math.ceil(len(left) / 2)]]
+    return Raced(int(left[0]), highest.tolist(), None)

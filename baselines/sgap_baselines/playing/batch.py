@@ -1,0 +1,137 @@
+"""Stepping episodes of one shape together, with one call of the policy for all of them."""
+
+import itertools
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from sgap_baselines.playing.episode import spent_shares
+from sgap_baselines.playing.seeding import Streams
+from sgap_baselines.policies.base import BatchPolicy
+from sgap_baselines.policies.networks import BatchAdapter
+from sgap_baselines.policies.views import map_arrays, wrapped_for
+from sgap_env import BatchOracle, Instance, SgapError
+from sgap_env.arrays import Floats, Ints, integer_array
+from sgap_env.env import SgapEnv
+from sgap_env.episodes import Episodes
+from sgap_env.source import Source
+
+SPENDING_POINTS = 10
+
+
+class Case(NamedTuple):
+    """One episode to play. The seed picks the order and the policy's stream."""
+
+    instance: Instance
+    seed: int
+
+
+class Tally(NamedTuple):
+    """What is kept of an `Episode`."""
+
+    value: float
+    spent: list[float]  # after each tenth of the items
+    invalid_actions: int
+    queries: int
+    reveals: int
+    certified: float | None
+    seconds: float  # in a batch, an equal part of the policy's time
+
+
+def spending_points(spent: Floats) -> Any:
+    """`Tally.spent` from `Episode.spent`, which may have a leading axis of episodes."""
+    decided = np.ceil(np.arange(1, SPENDING_POINTS + 1) * spent.shape[-1] / SPENDING_POINTS).astype(np.int64)
+    return spent[..., decided - 1].round(4).tolist()
+
+
+def play_together(policy: BatchPolicy, cases: Sequence[Case], streams: Streams) -> list[Tally]:
+    """The cases must share their numbers of items and agents."""
+    rng = cast(np.random.Generator, streams)
+    copies: _NativeCopies | _WrappedCopies
+    if isinstance(policy, BatchAdapter) and policy.view.wrappers:
+        copies = _WrappedCopies(policy, cases)
+        policy.begin(rng)
+    else:
+        copies = _NativeCopies(policy, cases)
+        policy.start(copies.oracle, rng)
+    invalid, seconds = np.zeros(len(cases), np.int64), 0.0
+    for _ in range(cases[0].instance.n_items):
+        started = time.perf_counter()
+        actions = integer_array("actions", policy.decide(copies.observation))
+        seconds += time.perf_counter() - started
+        if actions.shape != (len(cases),):
+            raise SgapError(f"actions must have the shape ({len(cases)},); got {actions.shape}")
+        invalid += copies.step(actions)
+    values, spent = _outcomes(cases, *copies.history())
+    counts = zip(values, spent, invalid.tolist(), *copies.oracle_use(), strict=True)
+    return [Tally(*each, policy.certified, seconds / len(cases)) for each in counts]
+
+
+def _outcomes(cases: Sequence[Case], orders: Ints, decisions: Ints) -> tuple[list[float], list[list[float]]]:
+    assignments = np.empty_like(decisions)
+    np.put_along_axis(assignments, orders, decisions, axis=1)
+    values: list[float] = []
+    spent: list[list[float]] = []
+    for instance, group in itertools.groupby(case.instance for case in cases):
+        rows = slice(len(values), len(values) + len(list(group)))
+        values += instance.objective.assignment_values(assignments[rows])
+        spent += spending_points(spent_shares(instance, orders[rows], decisions[rows]))
+    return values, spent
+
+
+class _NativeCopies:
+    """The episodes in the compiled engine."""
+
+    def __init__(self, policy: BatchPolicy, cases: Sequence[Case]) -> None:
+        first = cases[0].instance
+        self._n_items = first.n_items
+        self._episodes = Episodes(Source(None, first, {}), len(cases), policy.observation, policy.overflow)
+        for copy, case in enumerate(cases):
+            self._episodes.begin(copy, case.seed, case.instance)
+        self.oracle = BatchOracle(self._episodes, range(len(cases)))
+        self.observation = self._episodes.observation(slice(None))
+
+    def step(self, actions: Ints) -> Any:
+        """Which actions were masked."""
+        self._episodes.step_all(actions, strict=False)
+        self.observation = self._episodes.observation(slice(None))
+        return self._episodes.invalid_actions()
+
+    def history(self) -> tuple[Ints, Ints]:
+        tables = self._episodes.tables
+        return tables.order[:, : self._n_items], tables.decisions[:, : self._n_items]
+
+    def oracle_use(self) -> tuple[list[int], list[int]]:
+        return self.oracle.queries.tolist(), self._episodes.reveals
+
+
+class _WrappedCopies:
+    """A single environment for each episode, since a user's wrappers take no others."""
+
+    def __init__(self, policy: BatchAdapter, cases: Sequence[Case]) -> None:
+        self._inner = [SgapEnv(instance=case.instance, observation=policy.observation) for case in cases]
+        self._envs = [wrapped_for(policy, env) for env in self._inner]
+        self._steps_left = cases[0].instance.n_items
+        self._stack([env.reset(seed=case.seed)[0] for env, case in zip(self._envs, cases, strict=True)])
+
+    def step(self, actions: Ints) -> Any:
+        steps = [env.step(action) for env, action in zip(self._envs, actions.tolist(), strict=True)]
+        observations, _, terminated, truncated, infos = zip(*steps, strict=True)
+        self._steps_left -= 1
+        if (np.logical_or(terminated, truncated) != (self._steps_left == 0)).any():
+            raise SgapError("a wrapper changed the length of an episode, so the episodes cannot keep in step")
+        self._stack(observations)
+        return [info["invalid_action"] for info in infos]
+
+    def history(self) -> tuple[Ints, Ints]:
+        orders = np.array([env.order for env in self._inner])
+        assignments = np.array([env.assignment for env in self._inner])
+        return orders, np.take_along_axis(assignments, orders, axis=1)
+
+    def oracle_use(self) -> tuple[list[int], list[int]]:
+        return [env.oracle.queries for env in self._inner], [env.oracle.reveals for env in self._inner]
+
+    def _stack(self, observations: Sequence[Any]) -> None:
+        self.observation = map_arrays(lambda *arrays: np.array(arrays), *observations)

@@ -1,0 +1,103 @@
+"""Playing one episode."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from sgap_baselines.playing.seeding import policy_rng
+from sgap_baselines.policies.registry import as_policy
+from sgap_baselines.policies.views import wrapped_for
+from sgap_env import Instance, SgapError
+from sgap_env.arrays import Floats, Ints
+from sgap_env.env import SgapEnv
+
+
+@dataclass(frozen=True)
+class Episode:
+    """What happened in one episode.
+
+    Attributes:
+        value: f of the assignment.
+        assignment: An agent or -1 for each item, in the instance's own numbering.
+        spent: (n,): the share of the budgets spent after each arrival, averaged over agents.
+        invalid_actions: Masked actions, which were played as rejections.
+        queries: Set values that the policy asked the oracle for.
+        reveals: Its calls of `Oracle.revealed`.
+        certified: The lowest factor that its solves certified.
+        seconds: The time inside the policy.
+    """
+
+    value: float
+    assignment: Ints
+    spent: Floats
+    invalid_actions: int
+    queries: int
+    reveals: int
+    certified: float | None
+    seconds: float
+
+
+def run_episode(
+    env: gym.Env[Any, Any],
+    policy: Any,
+    seed: int,
+    options: dict[str, Any] | None = None,
+    *,
+    watch: Callable[[], object] | None = None,
+) -> Episode:
+    """Play one episode.
+
+    Args:
+        env: An SGAP environment with the observation form that the policy takes.
+        policy: Anything that `evaluate` takes as one policy.
+        seed: Picks the instance, the order and the policy's own stream.
+        options: For `env.reset`.
+        watch: Called after the reset and after each step.
+
+    Returns:
+        The episode, as the unwrapped environment saw it.
+
+    Raises:
+        SgapError: If the policy cannot play in this environment.
+    """
+    player, inner = as_policy(policy), env.unwrapped
+    assert isinstance(inner, SgapEnv), "run_episode needs an SGAP environment"
+    if player.observation == "dict" and not isinstance(env.observation_space, gym.spaces.Dict):
+        raise SgapError("this policy takes the Dict observation; make the environment without observation='features'")
+    env = wrapped_for(player, env)
+    observation, _ = env.reset(seed=seed, options=options)
+    started = time.perf_counter()
+    player.reset(inner.oracle, policy_rng(seed))
+    seconds, invalid, ended = time.perf_counter() - started, 0, False
+    while not ended:
+        if watch:
+            watch()
+        started = time.perf_counter()
+        action = player.act(observation)
+        seconds += time.perf_counter() - started
+        observation, _, terminated, truncated, info = env.step(action)
+        invalid += info["invalid_action"]
+        ended = terminated or truncated
+    if watch:
+        watch()
+    instance, assignment, order = inner.instance, inner.assignment, inner.order
+    return Episode(
+        value=instance.value(assignment),
+        assignment=assignment,
+        spent=spent_shares(instance, order, assignment[order]),
+        invalid_actions=invalid,
+        queries=inner.oracle.queries,
+        reveals=inner.oracle.reveals,
+        certified=player.certified,
+        seconds=seconds,
+    )
+
+
+def spent_shares(instance: Instance, order: Ints, decisions: Ints) -> Floats:
+    """`Episode.spent` from the items and agents by arrival, which may have a leading axis of episodes."""
+    shares = np.where(decisions >= 0, instance.costs[order, decisions] / instance.budgets[decisions], 0.0)
+    return np.asarray(shares.cumsum(axis=-1) / instance.n_agents)

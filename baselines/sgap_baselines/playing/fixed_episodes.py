@@ -1,0 +1,32 @@
+"""A fixed set of episodes on which to rank policies, for tuning and validation."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from sgap_baselines.playing.batch import Case
+from sgap_baselines.playing.play import play_values
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.solvers.search import offline_greedy
+from sgap_env import Instance
+from sgap_env.arrays import Floats
+
+
+class FixedEpisodes:
+    """Instances, each with the seed of its order. Every policy meets the same episodes."""
+
+    def __init__(self, instances: Sequence[Instance], seeds: Sequence[int]) -> None:
+        self._cases = [Case(instance, seed) for instance, seed in zip(instances, seeds, strict=True)]
+
+    def values(self, policy: Policy) -> Floats:
+        return play_values(policy, self._cases)
+
+    def score(self, policy: Policy) -> float:
+        """The mean share of offline greedy's value: cheap, and good for ranking policies but not for reporting."""
+        return float((self.values(policy) / self._scales).mean())
+
+    @functools.cached_property
+    def _scales(self) -> Floats:
+        found = {instance: offline_greedy(instance)[1] or 1.0 for instance in {case.instance for case in self._cases}}
+        return np.array([found[case.instance] for case in self._cases])

@@ -1,0 +1,157 @@
+"""The one way in which evaluation, search, tuning and validation play episodes.
+
+A batch is only ever a faster way to the results of single episodes. Wherever that is in doubt, they are played singly.
+"""
+
+import itertools
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sgap_baselines.playing.batch import Case, Tally, play_together, spending_points
+from sgap_baselines.playing.episode import run_episode
+from sgap_baselines.playing.seeding import Streams, global_states, policy_rng, seeded_globals
+from sgap_baselines.policies.base import BatchPolicy, Policy, is_unmodified
+from sgap_baselines.policies.hedged import Hedged
+from sgap_baselines.policies.networks import BatchAdapter
+from sgap_env import Instance
+from sgap_env.arrays import Floats
+from sgap_env.env import SgapEnv
+from sgap_env.episodes import bytes_per_copy
+
+MOST_COPIES = 512  # more are no faster
+BATCH_BYTES = 128 * 2**20
+POLICY_BYTES_PER_PAIR = 40  # what the price policies and learned policies keep of the seen items
+ITEMS_PLAYED_SINGLY = 1000  # in one piece of work, which a run records as it finishes
+
+
+class Played(NamedTuple):
+    """The episodes up to the first in which the policy raised, and that error."""
+
+    tallies: list[Tally]
+    error: BaseException | None
+
+
+def can_batch(policy: Policy) -> bool:
+    """Whether it is a BatchPolicy whose single episodes go through `start` and `decide` too."""
+    if isinstance(policy, BatchAdapter):
+        return policy.takes_batches
+    methods = (getattr(getattr(policy, name), "__func__", None) for name in ("reset", "act"))
+    return isinstance(policy, BatchPolicy) and tuple(methods) == (BatchPolicy.reset, BatchPolicy.act)
+
+
+def pieces(policy: Policy, instances: Sequence[Instance]) -> Iterator[slice]:
+    """Split the episodes on these instances into runs of one shape, each small enough to play at once."""
+    batched = can_batch(policy) or _hedges_a_batch(policy)
+    first = 0
+    for (n_items, n_agents), group in itertools.groupby(
+        instances, lambda instance: (instance.n_items, instance.n_agents)
+    ):
+        alike = list(group)
+        size = ITEMS_PLAYED_SINGLY // n_items
+        if batched:
+            each = max(map(bytes_per_copy, set(alike))) + POLICY_BYTES_PER_PAIR * n_items * n_agents
+            size = min(BATCH_BYTES // each, MOST_COPIES)
+        size, end = max(size, 1), first + len(alike)
+        for start in range(first, end, size):
+            yield slice(start, min(start + size, end))
+        first = end
+
+
+def play(policy: Policy, cases: Sequence[Case]) -> Played:
+    """Play the cases, and stop at the first in which the policy raises."""
+    tallies: list[Tally] = []
+    for piece in pieces(policy, [case.instance for case in cases]):
+        played = _play_piece(policy, cases[piece])
+        tallies += played.tallies
+        if played.error is not None:
+            return Played(tallies, played.error)
+    return Played(tallies, None)
+
+
+def play_values(policy: Policy, cases: Sequence[Case]) -> Floats:
+    """The episodes' values. An error of the policy is raised."""
+    played = play(policy, cases)
+    if played.error is not None:
+        raise played.error
+    return np.array([tally.value for tally in played.tallies])
+
+
+def play_singly(policy: Policy, cases: Sequence[Case]) -> Played:
+    """As `play`, one episode at a time. This defines the results."""
+    tallies = []
+    for instance, group in itertools.groupby(cases, lambda case: case.instance):
+        env = SgapEnv(instance=instance, observation=policy.observation, overflow=policy.overflow)
+        for case in group:
+            try:
+                tallies.append(_play_one(env, policy, case.seed))
+            except (Exception, SystemExit) as error:
+                return Played(tallies, error)
+    return Played(tallies, None)
+
+
+def _play_one(env: SgapEnv, policy: Policy, seed: int) -> Tally:
+    had_torch = "torch" in sys.modules
+    with seeded_globals(seed):
+        episode = run_episode(env, policy, seed)
+    if "torch" in sys.modules and not had_torch:  # the policy imported it, too late to be seeded
+        return _play_one(env, policy, seed)
+    counts = episode.invalid_actions, episode.queries, episode.reveals
+    return Tally(episode.value, spending_points(episode.spent), *counts, episode.certified, episode.seconds)
+
+
+def _play_piece(policy: Policy, cases: Sequence[Case]) -> Played:
+    tallies = None
+    if len(cases) > 1 and can_batch(policy):
+        tallies = _try_batch(policy, policy, cases, lambda: [policy_rng(case.seed) for case in cases])
+    elif len(cases) > 1 and _hedges_a_batch(policy):
+        assert isinstance(policy, Hedged)
+        tallies = _try_hedged(policy, cases)
+    return play_singly(policy, cases) if tallies is None else Played(tallies, None)
+
+
+def _try_batch(
+    policy: Policy, part: Policy, cases: Sequence[Case], make_generators: Callable[[], list[np.random.Generator]]
+) -> list[Tally] | None:
+    """The episodes in which `part` plays for `policy`, or None if a batch may not give what single episodes do."""
+    assert isinstance(part, BatchPolicy)
+    with seeded_globals(0):
+        before = global_states()
+        try:
+            tallies = play_together(part, cases, Streams(len(cases), make_generators))
+        except (Exception, SystemExit):  # single episodes will show which one raises, if any does
+            return None
+        if global_states() != before:
+            return None
+    if not is_unmodified(part) or (isinstance(part, BatchAdapter) and part.runs_users_code):
+        # Code that mixes the rows of a batch sees other orders of the same instance, and so unseen items.
+        alone = play_singly(policy, cases[-1:]).tallies
+        if not alone or alone[0]._replace(seconds=0.0) != tallies[-1]._replace(seconds=0.0):
+            return None
+    return tallies
+
+
+def _hedges_a_batch(policy: Policy) -> bool:
+    return isinstance(policy, Hedged) and is_unmodified(policy) and can_batch(policy.policy)
+
+
+def _try_hedged(policy: Hedged, cases: Sequence[Case]) -> list[Tally] | None:
+    """The episodes whose coin picks the other policy form a batch, in which each stream goes on after the coin."""
+    generators = [policy_rng(case.seed) for case in cases]
+    is_safe = [policy.toss(generator) is policy.safe for generator in generators]
+    is_other = [not safe for safe in is_safe]
+    safe = play_singly(policy, list(itertools.compress(cases, is_safe)))
+    other_cases = list(itertools.compress(cases, is_other))
+    other_generators = list(itertools.compress(generators, is_other))
+    other = _try_batch(policy, policy.policy, other_cases, lambda: other_generators) if other_cases else []
+    if other is None or safe.error is not None:
+        return None
+    safe_tallies, other_tallies = iter(safe.tallies), (tally._replace(certified=None) for tally in other)
+    return [next(safe_tallies if each else other_tallies) for each in is_safe]
+
+
+def cases_of(instance: Instance, seeds: Sequence[int]) -> list[Case]:
+    """One instance in several orders."""
+    return [Case(instance, seed) for seed in seeds]
