@@ -1,3 +1,4 @@
+import csv
 import dataclasses
 import json
 import random
@@ -12,10 +13,11 @@ from samples import enumerated_optimum, random_instance
 from sgap_baselines import Policy, evaluate, load_results, run_episode
 from sgap_baselines.evaluation import bounds
 from sgap_baselines.evaluation.run import PolicyFailedWarning
-from sgap_baselines.evaluation.tasks import make_tasks, suites
+from sgap_baselines.evaluation.tasks import Selection, make_tasks, suites
 from sgap_baselines.policies.prices import Threshold, tunable
+from sgap_baselines.report.tables import spreadsheet
 from sgap_env import Instance, SgapError, generate
-from sgap_env.objectives import Linear
+from sgap_env.objectives import Linear, SetFunction
 from sgap_env.seeds import EVALUATION_SEEDS, TUNING_SEEDS
 
 SMALL = {"family": "gap", "n_items": 12, "n_agents": 2, "instances": 3, "orders": 4}
@@ -47,9 +49,11 @@ def test_rows_follow_their_definitions():
         ]
         fresh = [episode for episode in mine if episode["fresh"]]
         assert row["ratio"] == pytest.approx(np.mean(ratios))
-        assert {episode["instance"] for episode in fresh} == {np.argmin(ratios)}
-        assert row["worst_ratio"] == pytest.approx(np.mean([e["value"] for e in fresh]) / optima[np.argmin(ratios)])
-        assert len({episode["seed"] for episode in mine}) == len(mine) == 15
+        assert {episode["instance"] for episode in fresh} == {row["worst_instance"]}
+        fresh_ratio = np.mean([e["value"] for e in fresh]) / optima[row["worst_instance"]]
+        assert row["worst_ratio"] == pytest.approx(min(fresh_ratio, row["ratio"]))
+        fresh_orders = 5 if label == "infeasible-subgap" else 40
+        assert len({episode["seed"] for episode in mine}) == len(mine) == 10 + fresh_orders
     best, other = sorted(("greedy", "resolve"), key=lambda label: -rows[label]["ratio"])
     assert (rows[other]["best_baseline"], rows[best]["difference"]) == (best, None)
     assert rows[other]["difference"] == pytest.approx(rows[other]["ratio"] - rows[best]["ratio"])
@@ -82,7 +86,7 @@ def test_effort_is_counted():
 
 def test_evaluation_seeds_have_a_range_of_their_own():
     for seed in (0, 2**20 - 1):
-        (task,) = make_tasks("gap", None, None, 2, 1, seed, None, {})
+        (task,) = make_tasks(Selection("gap", instances=2, orders=1, seed=seed))
         assert EVALUATION_SEEDS <= min(task.seeds) <= max(task.seeds) < TUNING_SEEDS
 
 
@@ -183,17 +187,21 @@ def test_a_folder_still_resumes_when_a_baseline_has_gained_an_option(tmp_path):
 
 
 def test_a_results_folder_of_format_version_1_opens_and_resumes(tmp_path):
-    stored = load_results(FIXTURES / "results-v1")
+    with pytest.warns(UserWarning, match="format version 1"):
+        stored = load_results(FIXTURES / "results-v1")
     assert ([row["policy"] for row in stored.rows], len(stored.episodes)) == (SAMPLE_RUN["policies"], 12)
     assert "feasible-subgap" in str(stored)
     shutil.copytree(FIXTURES / "results-v1", tmp_path / "run")
-    assert evaluate(**SAMPLE_RUN, out=tmp_path / "run").episodes == stored.episodes
+    resumed = evaluate(**SAMPLE_RUN, out=tmp_path / "run").episodes
+    assert [each for each in resumed if not each["fresh"]] == [each for each in stored.episodes if not each["fresh"]]
+    log = (tmp_path / "run" / "episodes.jsonl").read_bytes()
+    assert log.startswith((FIXTURES / "results-v1" / "episodes.jsonl").read_bytes())
 
 
 @pytest.mark.parametrize("suite", suites())
 def test_shipped_bounds_cover_the_suites_and_are_tight(suite):
     gaps = []
-    for task in make_tasks(None, None, suite, None, None, 0, None, {}):
+    for task in make_tasks(Selection(suite=suite)):
         assert all(instance.fingerprint() in bounds.shipped() for instance in task.instances)
         found = [bounds.known_bounds(instance, None) for instance in task.instances]
         gaps.append(np.mean([1 - each.value / each.upper_bound for each in found]))
@@ -235,3 +243,19 @@ def test_bounds_are_cached_checked_and_recomputed_with_a_notice(monkeypatch):
 def test_bad_arguments(policies, arguments, message):
     with pytest.raises(SgapError, match=message):
         evaluate(policies, **arguments)
+
+
+def test_queries_are_not_shown_for_a_policy_that_takes_the_items_whole():
+    results = evaluate(["feasible-subgap", "resolve"], **SMALL)
+    lines = {line.split()[0]: line for line in results.table(effort=True).splitlines() if line}
+    assert ("not counted" in lines["feasible-subgap"], "not counted" in lines["resolve"]) == (True, False)
+    assert [row["queries"] == "" for row in csv.DictReader(spreadsheet(results).splitlines())] == [True, False]
+    assert "estimate from above" in str(results)
+
+
+@pytest.mark.parametrize(("is_code", "cause"), [(True, "not monotone and submodular"), (False, "bound is wrong")])
+def test_an_episode_above_the_upper_bound_is_an_error(monkeypatch, is_code, cause):
+    objective = SetFunction(len, 3, 1) if is_code else Linear(np.ones((3, 1)))
+    monkeypatch.setattr(bounds, "known_bounds", lambda *_: bounds.Bounds(2.0, 2.0))
+    with pytest.raises(SgapError, match=f"greedy got 3 on instance 0 .* {cause}"):
+        evaluate(["greedy"], instance=Instance(np.ones((3, 1)), [3], objective), orders=2)
