@@ -26,7 +26,10 @@ from scipy import optimize, sparse
 from threadpoolctl import threadpool_limits
 
 from public_data import adwords
-from sgap_baselines import continuous_greedy, evaluate, make_policy, run_episode, solve_offline
+from sgap_baselines import adapt, continuous_greedy, evaluate, make_policy, run_episode, solve_offline
+from sgap_baselines.evaluation.tasks import Selection, make_tasks
+from sgap_baselines.evaluation.work import Spot, cases_at
+from sgap_baselines.playing.play import play, play_singly
 from sgap_baselines.solvers import lp
 from sgap_baselines.workers import Workers
 from sgap_env import Instance, generate, load_instance
@@ -161,6 +164,23 @@ def jobs() -> None:
     )
 
 
+def batches() -> None:
+    from sb3_contrib import MaskablePPO
+
+    from sgap_agents.sb3 import SgapVecEnv
+
+    (task,) = make_tasks(Selection(instances=50, orders=20))
+    cases = cases_at(task, [Spot(index, order) for index in range(50) for order in range(20)])
+    model = MaskablePPO(
+        "MlpPolicy", SgapVecEnv(64, observation="features"), n_steps=64, batch_size=512, gamma=1.0, seed=0
+    )
+    policies = {name: make_policy(name, "coverage") for name in ("discounted", "generalist")}
+    for name, policy in (policies | {"MaskablePPO": adapt(model.learn(40_000))}).items():
+        together, singly = (functools.partial(way, policy, cases) for way in (play, play_singly))
+        assert [tally.value for tally in together().tallies] == [tally.value for tally in singly().tallies]
+        race(f"{name} in batches, against single episodes", together, singly, 3, len(cases), warm_up=False)
+
+
 def training() -> None:
     import torch
     from stable_baselines3 import PPO
@@ -217,7 +237,10 @@ def public() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (episode, solver, environment, scaling, jobs, training, start_up, public)}
+    parts = {
+        part.__name__: part
+        for part in (episode, solver, environment, scaling, batches, jobs, training, start_up, public)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help=", ".join(parts))
     names = parser.parse_args().names or list(parts)

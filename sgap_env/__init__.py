@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from sgap_env import objectives
+from sgap_env import objectives, wrappers
 from sgap_env.batch_oracle import BatchOracle
 from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.families import generate
@@ -19,6 +19,7 @@ __all__ = [
     "generate",
     "load_instance",
     "objectives",
+    "wrappers",
 ]
 
 gymnasium.register("SGAP-v0", "sgap_env.env:SgapEnv", vector_entry_point="sgap_env.vector_env:SgapVectorEnv")

@@ -58,7 +58,7 @@ class SgapEnv(gym.Env[Any, Any]):
     @property
     def order(self) -> Ints:
         """The item at each arrival position. For evaluators, never for policies."""
-        return self._episodes.tables.order[0, : self.instance.n_items].copy()
+        return self._episodes.order(0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         seed = int(seed) if isinstance(seed, np.integer) else seed

@@ -160,6 +160,10 @@ class Episodes:
         assignment[self.tables.order[copy, :n_items]] = self.tables.decisions[copy, :n_items]
         return assignment
 
+    def order(self, copy: int) -> Ints:
+        """The item at each arrival position."""
+        return self.tables.order[copy, : self.instance(copy).n_items].copy()
+
     def observation(self, copy: int | slice) -> Any:
         """Fresh arrays, for one copy or a slice of them."""
         t = self.tables

@@ -13,6 +13,10 @@ class UnseenItemError(SgapError):
     """A query about an item that has not arrived."""
 
 
+class UnknownKeywordError(SgapError, TypeError):
+    """A keyword that nothing takes. TorchRL, for one, tries keywords and expects Python's own error and words."""
+
+
 class MissingExtraError(SgapError, ImportError):
     """An optional dependency is not installed."""
 
@@ -37,3 +41,7 @@ def unknown_name(what: str, name: object, choices: Iterable[str]) -> SgapError:
     nearest = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return SgapError(f"unknown {what} {name!r}.{hint} Choices: {', '.join(names) or 'none'}")
+
+
+def unknown_keyword(name: str, reason: object) -> UnknownKeywordError:
+    return UnknownKeywordError(f"got an unexpected keyword argument {name!r}: {reason}")

@@ -1,6 +1,6 @@
 """Many copies of SGAP-v0 in one compiled step, behind `gym.make_vec`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -17,15 +17,26 @@ from sgap_env.errors import SgapError, unknown_name
 from sgap_env.instance import Instance
 from sgap_env.render import checked_render_mode, render
 from sgap_env.source import FamilyLike, InstanceLike, Source
-from sgap_env.tables import REWARD
+from sgap_env.tables import DECIDED, REWARD
 
 _ALL = slice(None)
+NO_TIME_LIMIT = -1  # as gym.make spells it
 
 
 class SgapVectorEnv(VectorEnv[Any, Any, Any]):
-    """Takes the arguments of `SgapEnv`, and plays the trajectories that `SyncVectorEnv` would.
+    """Many copies of SGAP-v0, which play the trajectories that `SyncVectorEnv` would.
 
-    With `pad_agents`, an instance with too few agents gets masked ones after its own.
+    It takes the arguments of `SgapEnv` and those below. It holds no single environments to wrap, so for
+    `wrappers=`, give `gym.make_vec` also `vectorization_mode="sync"`.
+
+    Args:
+        num_envs: How many copies.
+        autoreset_mode: Any of Gymnasium's three.
+        pad_agents: Whether an instance with too few agents gets masked ones after its own.
+        max_episode_steps: Truncates each episode after this many items, as `TimeLimit` does.
+
+    Raises:
+        SgapError: For a bad argument.
     """
 
     metadata = {**SgapEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -42,6 +53,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         pad_agents: bool = False,
+        max_episode_steps: int | None = None,
         **family_options: Any,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
@@ -54,7 +66,11 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
         source = Source(family, instance, family_options)
         self._episodes = Episodes(source, self.num_envs, observation, overflow, pad_agents)
         self._strict = bool(strict)
+        self._most_steps = None
+        if max_episode_steps not in (None, NO_TIME_LIMIT):
+            self._most_steps = whole_number("max_episode_steps", max_episode_steps, 1)
         self._rngs: dict[int, np.random.Generator] = {}
+        self._rng_seeds: dict[int, int] = {}
         self._ended: list[int] = []  # the copies that wait for a reset
         self.oracle = BatchOracle(self._episodes, range(self.num_envs))
         self.single_action_space = gym.spaces.Discrete(source.n_agents + 1)
@@ -80,9 +96,9 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
         seeds = self._seeds(seed)
         for copy in np.flatnonzero(chosen).tolist():
             given = seeds[copy]
-            if given is not None or copy not in self._rngs:
-                self._rngs[copy] = np_random(given)[0]
-            self._episodes.begin(copy, training_seed(self._rngs[copy]) if given is None else given, instance, order)
+            if given is not None:
+                self._rngs[copy], self._rng_seeds[copy] = np_random(given)
+            self._episodes.begin(copy, training_seed(self._rng(copy)) if given is None else given, instance, order)
         self._ended = [copy for copy in self._ended if not chosen[copy]]
         return self._episodes.observation(_ALL), self._info(chosen)
 
@@ -93,25 +109,78 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
             raise SgapError(f"actions must have the shape ({self.num_envs},); got {choices.shape}")
         if len(episodes.instances) < self.num_envs or (self._ended and self.autoreset_mode is AutoresetMode.DISABLED):
             raise SgapError("some copies have no episode running; call reset()")
+        if self._most_steps is not None:
+            choices[self._ended] = episodes.n_agents  # a truncated copy has items left, but only waits for its reset
         terminated = episodes.step_all(choices, self._strict)
+        truncated, ended = np.zeros(self.num_envs, np.bool_), terminated
+        if self._most_steps is not None:
+            truncated = episodes.tables.counters[:, DECIDED] >= self._most_steps
+            terminated[self._ended] = truncated[self._ended] = False
+            ended = terminated | truncated
         self._restart_ended()
-        self._ended = terminated.nonzero()[0].tolist()
+        self._ended = ended.nonzero()[0].tolist()
         rewards = episodes.tables.totals[:, REWARD].copy()
         final = {}
         if self._ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = self._final(terminated)
+            final = self._final(ended)
             self._restart_ended()
         info = self._info(None) | final
-        return episodes.observation(_ALL), rewards, terminated, np.zeros(self.num_envs, np.bool_), info
+        return episodes.observation(_ALL), rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """(K, m + 1)"""
         return self._episodes.tables.mask.astype(np.bool_)
 
     def render(self) -> Any:
-        if self.render_mode is None:
-            return None
-        return tuple(render(self._episodes, copy, self.render_mode) for copy in range(self.num_envs))
+        return None if self.render_mode is None else self.call("render")
+
+    @property
+    def np_random(self) -> Any:
+        """Each copy's generator, which picks the episodes that are given no seed."""
+        return tuple(self._rng(copy) for copy in range(self.num_envs))
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        raise AttributeError("each copy has a generator of its own; seed them with reset(seed=...)")
+
+    @property
+    def np_random_seed(self) -> Any:
+        """The seed of each copy's generator."""
+        return tuple(self._rng_seeds[copy] for copy, _ in enumerate(self.np_random))
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """A member of each copy, as a single environment has it. A method is called with the arguments.
+
+        Raises:
+            AttributeError: If there is no such member, or it would reset or step a copy on its own.
+        """
+        episodes = self._episodes
+        members: dict[str, Callable[[int], Any]] = {
+            "action_masks": lambda copy: episodes.tables.mask[copy].astype(np.bool_),
+            "action_space": lambda copy: self.single_action_space,
+            "assignment": episodes.assignment,
+            "instance": episodes.instance,
+            "metadata": lambda copy: SgapEnv.metadata,
+            "np_random": self._rng,
+            "np_random_seed": lambda copy: self.np_random_seed[copy],
+            "observation_space": lambda copy: self.single_observation_space,
+            "oracle": self.oracle.__getitem__,
+            "order": episodes.order,
+            "render": lambda copy: None if self.render_mode is None else render(episodes, copy, self.render_mode),
+            "render_mode": lambda copy: self.render_mode,
+        }
+        if name not in members:
+            raise AttributeError(f"the copies have no {name!r}; they have {', '.join(members)}")
+        return tuple(members[name](copy, *args, **kwargs) for copy in range(self.num_envs))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """As `call` without arguments."""
+        return self.call(name)
+
+    def _rng(self, copy: int) -> np.random.Generator:
+        if copy not in self._rngs:
+            self._rngs[copy], self._rng_seeds[copy] = np_random()
+        return self._rngs[copy]
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
@@ -141,13 +210,13 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
             "_invalid_action": present.copy(),
         }
 
-    def _final(self, terminated: Bools) -> dict[str, Any]:
+    def _final(self, ended: Bools) -> dict[str, Any]:
         last = np.full(self.num_envs, None, dtype=object)
         for copy in self._ended:
             last[copy] = self._episodes.observation(copy)
         return {
             "final_obs": last,
-            "_final_obs": terminated.copy(),
-            "final_info": self._info(terminated),
-            "_final_info": terminated.copy(),
+            "_final_obs": ended.copy(),
+            "final_info": self._info(ended),
+            "_final_info": ended.copy(),
         }

@@ -5,6 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from sgap_env.batch_oracle import BatchOracle
+
 
 class MaskInObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Observes `{"obs": the observation, "mask": m + 1 bools}`, which is where Tianshou looks for a mask.
@@ -24,3 +26,36 @@ class MaskInObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordC
 
     def _mask(self) -> Any:
         return np.asarray(self.env.get_wrapper_attr("action_masks")(), dtype=np.bool_)
+
+
+class ScaleFreeReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Rewards in units of a seen item, whatever the scale of the values.
+
+    The unit is the mean, over the items seen, of the most that each is worth alone. A reward is the change in the value
+    so far over that unit, so it can be negative. An episode's rewards sum to its value over the unit of the whole
+    instance, which no action or order changes: with `gamma=1`, the best policy for an instance stays the same.
+
+    Args:
+        env: An SGAP environment, in any wrappers that leave the rewards alone.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._oracle: BatchOracle = env.get_wrapper_attr("oracle").batched()
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._value = self._paid = self._worth_seen = 0.0
+        self._items_seen = 0
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        lone_gains, _ = self._oracle.offer_gains()
+        observation, gain, terminated, truncated, info = self.env.step(action)
+        self._worth_seen += float(lone_gains.max())
+        self._items_seen += 1
+        self._value += float(gain)
+        due = self._value / (self._worth_seen / self._items_seen) if self._worth_seen else 0.0
+        reward, self._paid = due - self._paid, due
+        return observation, reward, terminated, truncated, info

@@ -31,7 +31,9 @@ def test_our_adapter_equals_dummy_and_spawned_vec_envs():
         record = [envs.reset().tolist()]
         for step in range(25):
             seen, rewards, ended, infos = envs.step(np.array([step % 3, 2 - step % 3]))
-            last = [(info["invalid_action"], np.array(info.get("terminal_observation")).tolist()) for info in infos]
+            last = [
+                {key: np.array(value).tolist() for key, value in info.items()} for info in [*infos, *envs.reset_infos]
+            ]
             record.append(
                 (
                     seen.tolist(),
@@ -41,6 +43,7 @@ def test_our_adapter_equals_dummy_and_spawned_vec_envs():
                     np.stack(envs.env_method("action_masks")).tolist(),
                 )
             )
+        record += [envs.get_attr(name) for name in ("observation_space", "action_space", "render_mode")]
         envs.close()
         return record
 

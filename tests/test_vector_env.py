@@ -18,6 +18,7 @@ SOURCES = {
     **{name: {"family": name, "n_items": 9} for name in FAMILIES},
     "generator": {"family": any_objective},
     "list": {"instance": [any_objective(seed) for seed in range(6)], "overflow": True},
+    "truncated": {"family": any_objective, "max_episode_steps": 5},
     "fixed": {"instance": generate("coverage", 0, 10)},
 }
 
@@ -50,7 +51,8 @@ def test_trajectories_equal_those_of_sync_vector_env(source, mode, observation):
     native.action_space.seed(0)
     for _ in range(35):
         actions = native.action_space.sample()
-        _, _, ended, _, info = both(lambda envs, actions=actions: envs.step(actions))
+        _, _, terminated, truncated, info = both(lambda envs, actions=actions: envs.step(actions))
+        ended = terminated | truncated
         assert (native.action_masks() == info["action_mask"]).all()
         if mode is AutoresetMode.DISABLED and ended.any():
             both(lambda envs, ended=ended: envs.reset(options={"reset_mask": ended.copy()}))
@@ -97,3 +99,27 @@ def test_strict_and_missing_resets():
     envs.step([0, 1])
     with pytest.raises(SgapError, match="reset"):
         envs.step([1, 1])
+
+
+def test_each_copys_members_are_those_of_sync_vector_env():
+    native, reference = (gym.make_vec("SGAP-v0", 3, mode, render_mode="ansi") for mode in (None, "sync"))
+    for envs in (native, reference):
+        envs.reset(seed=7)
+        envs.step([0, 1, 5])
+    assert native.np_random_seed == reference.np_random_seed == (7, 8, 9)
+    for name in (
+        "action_masks",
+        "action_space",
+        "observation_space",
+        "assignment",
+        "order",
+        "render",
+        "np_random_seed",
+    ):
+        assert all(np.all(ours == theirs) for ours, theirs in zip(native.call(name), reference.call(name), strict=True))
+    assert [each.fingerprint() for each in native.get_attr("instance")] == [
+        each.fingerprint() for each in reference.get_attr("instance")
+    ]
+    assert [oracle.n_seen for oracle in native.get_attr("oracle")] == [2, 2, 2]
+    with pytest.raises(AttributeError, match="the copies have no 'step'"):
+        native.call("step", 0)

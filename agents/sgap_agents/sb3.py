@@ -1,5 +1,6 @@
 """Stable-Baselines3's view of the native vector environment, and its saved models."""
 
+import functools
 import json
 import zipfile
 from collections.abc import Sequence
@@ -16,7 +17,12 @@ from sgap_env.vector_env import SgapVectorEnv
 
 
 class SgapVecEnv(VecEnv):
-    """A `VecEnv` of `num_envs` copies in one process. It takes the arguments of `gym.make("SGAP-v0")`."""
+    """A `VecEnv` of `num_envs` copies in one process. It behaves as a `DummyVecEnv` of them, and is far faster.
+
+    Args:
+        num_envs: How many copies.
+        **arguments: Those of `gym.make_vec("SGAP-v0")`.
+    """
 
     def __init__(self, num_envs: int, **arguments: Any) -> None:
         self.envs = SgapVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
@@ -25,7 +31,8 @@ class SgapVecEnv(VecEnv):
     def reset(self) -> Any:
         if any(self._options):
             raise SgapError("reset options are not supported here; pass instance= when making the environment")
-        observation, _ = self.envs.reset(seed=self._seeds)
+        observation, info = self.envs.reset(seed=self._seeds)
+        self.reset_infos = _by_copy(info)
         self._reset_seeds()
         return observation
 
@@ -33,13 +40,15 @@ class SgapVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
-        observation, rewards, ended, _, info = self.envs.step(self._actions)
-        infos: list[dict[str, Any]] = [{"invalid_action": flag} for flag in info["invalid_action"].tolist()]
+        observation, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        infos, ended = _by_copy(info, **{"TimeLimit.truncated": False}), terminated | truncated
         for copy in ended.nonzero()[0]:
+            self.reset_infos[copy] = {"action_mask": info["action_mask"][copy], "invalid_action": False}
             infos[copy] = {
+                "action_mask": info["final_info"]["action_mask"][copy],
                 "invalid_action": bool(info["final_info"]["invalid_action"][copy]),
                 "terminal_observation": info["final_obs"][copy],
-                "TimeLimit.truncated": False,
+                "TimeLimit.truncated": bool(truncated[copy] and not terminated[copy]),
             }
         return observation, rewards.astype(np.float32), ended, infos
 
@@ -47,13 +56,22 @@ class SgapVecEnv(VecEnv):
         return self.envs.action_masks()
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        if method_name != "action_masks":
-            raise AttributeError(f"the copies have no method {method_name!r}")
-        masks = self.action_masks()
-        return list(masks if indices is None else masks[list(self._get_indices(indices))])
+        if method_name == "action_masks" and indices is None:  # MaskablePPO asks at every step
+            return list(self.action_masks())
+        results = self.envs.call(method_name, *args, **kwargs)
+        return [results[copy] for copy in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        try:
+            values = self.envs.get_attr(attr_name)
+        except AttributeError:  # what the copies share, such as num_envs
+            values = (getattr(self.envs, attr_name),) * self.num_envs
+        if attr_name in ("action_masks", "render"):  # a method is returned, not called
+            values = tuple(functools.partial(self._call_one, attr_name, copy) for copy in range(self.num_envs))
+        return [values[copy] for copy in self._get_indices(indices)]
+
+    def _call_one(self, method_name: str, copy: int) -> Any:
+        return self.envs.call(method_name)[copy]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError("the copies share their settings; make a new environment to change them")
@@ -66,6 +84,11 @@ class SgapVecEnv(VecEnv):
 
     def close(self) -> None:
         self.envs.close()
+
+
+def _by_copy(info: dict[str, Any], **shared: Any) -> list[dict[str, Any]]:
+    copies = zip(info["action_mask"], info["invalid_action"].tolist(), strict=True)
+    return [{"action_mask": mask, "invalid_action": invalid, **shared} for mask, invalid in copies]
 
 
 def load_model(path: Path) -> Any:

@@ -49,7 +49,7 @@ def compare(
 
     with working() as report, warnings.catch_warnings(action="ignore", category=PolicyFailedWarning):
         files = shared.load_files(instance or [], index, format, encoding, decimal)
-        settings = shared.family_options(items, agents, option)
+        settings = shared.family_options([family], items, agents, option)
         results = evaluate(
             policy or None,
             family,

@@ -1,5 +1,6 @@
 """Options that several subcommands share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,9 @@ from typer import Option
 
 POLICY_HELP = "A name, a training folder, a .zip or module:attribute, with options as in feasible-subgap,solver=exact."
 
-Family = Annotated[str | None, Option(help="A family of instances; see sgap list.  [default: coverage]")]
+Family = Annotated[
+    str | None, Option(help="A family from sgap list, or your own as module:function.  [default: coverage]")
+]
 Items = Annotated[int | None, Option(help="Items per instance of the family.")]
 Agents = Annotated[int | None, Option(help="Agents per instance of the family.")]
 FamilyOptions = Annotated[
@@ -23,7 +26,32 @@ Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 Scheduler = Annotated[str | None, Option(help="A Dask scheduler to run on, as tcp://host:port.")]
 
 
-def family_options(items: int | None, agents: int | None, texts: list[str] | None) -> dict[str, Any]:
+# Keywords of `evaluate`, which an option of a user's family must not be taken for.
+COMMAND_KEYWORDS = frozenset(
+    [
+        "policies",
+        "policy",
+        "family",
+        "instance",
+        "suite",
+        "instances",
+        "orders",
+        "seed",
+        "seeds",
+        "jobs",
+        "out",
+        "scheduler",
+        "node_limit",
+        "progress",
+        "n_items",
+        "n_agents",
+    ]
+)
+
+
+def family_options(
+    families: Sequence[object], items: int | None, agents: int | None, texts: list[str] | None
+) -> dict[str, Any]:
     """The family's keyword arguments, from --items, --agents and each --option NAME=VALUE.
 
     Raises:
@@ -32,11 +60,13 @@ def family_options(items: int | None, agents: int | None, texts: list[str] | Non
     from sgap_baselines.policies.registry import parse_options
     from sgap_env.errors import unknown_name
     from sgap_env.families import FAMILIES
+    from sgap_env.importing import is_import_path
 
     options = parse_options(texts or [])
     known = sorted({name for family in FAMILIES.values() for name in family.options})
+    is_users = any(map(is_import_path, families))  # whose function may take any option
     for name in options:
-        if name not in known:
+        if name in COMMAND_KEYWORDS or (name not in known and not is_users):
             raise unknown_name("family option", name, known)
     sizes = {"n_items": items, "n_agents": agents}
     return {name: size for name, size in sizes.items() if size is not None} | options

@@ -44,6 +44,7 @@ def play(
     from sgap_env.arrays import whole_number
     from sgap_env.env import SgapEnv
     from sgap_env.families import DEFAULT_FAMILY
+    from sgap_env.importing import is_import_path
     from sgap_env.seeds import SEED_MASK
     from sgap_env.source import Source
 
@@ -55,12 +56,13 @@ def play(
     with working():
         files = shared.load_files([instance] if instance else [], index, format, encoding, decimal)
         fixed = next(iter(files.values())) if files else None
-        source = Source(family, fixed, shared.family_options(items, agents, option))
+        source = Source(family, fixed, shared.family_options([family], items, agents, option))
         whole_number("seed", seed)
         if instance_seed is None:
             instance_seed = seed
         chosen = source.draw(whole_number("instance seed", instance_seed) & SEED_MASK)
-        player = as_policy(name or policy or "generalist", None if instance else family or DEFAULT_FAMILY)
+        tuned_for = None if instance or is_import_path(family) else family or DEFAULT_FAMILY
+        player = as_policy(name or policy or "generalist", tuned_for)
         if refusal := player.refusal(chosen):
             raise SgapError(refusal)
         env = SgapEnv(

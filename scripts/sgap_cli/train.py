@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 
 def train(
-    family: Annotated[list[str] | None, Option(help="A family. Repeat it for a mix.  [default: coverage]")] = None,
+    family: Annotated[
+        list[str] | None, Option(help="A family, or module:function. Repeat it for a mix.  [default: coverage]")
+    ] = None,
     items: shared.Items = None,
     agents: shared.Agents = None,
     option: shared.FamilyOptions = None,
@@ -46,7 +48,7 @@ def train(
     flags: dict[str, Any] = {"index": index, "steps": steps, "seed": seed, "init": init}
     if family or instance:
         flags |= {"families": family or (), "instances": instance or ()}
-    flags["options"] = settings.options | shared.family_options(items, agents, option)
+    flags["options"] = settings.options | shared.family_options(family or settings.families, items, agents, option)
     settings = dataclasses.replace(settings, **{name: value for name, value in flags.items() if value is not None})
     with working() as report:
         if settings.instances:  # read here too, so that the format is shown even where workers do the training

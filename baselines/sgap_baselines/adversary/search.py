@@ -1,26 +1,27 @@
 """CMA-ES over the space of instances, for the lowest mean ratio."""
 
+import dataclasses
 import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from sgap_baselines.adversary.family_search import search_family
+from sgap_baselines.adversary.result import StressResult, measured
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, Recipe, decode
-from sgap_baselines.evaluation.rows import limits_of
-from sgap_baselines.evaluation.statistics import estimate, is_below, stake_of
 from sgap_baselines.playing.play import cases_of, play_values
-from sgap_baselines.policies.base import Policy, proof_of
-from sgap_baselines.policies.registry import as_policy, proven_ratio
-from sgap_baselines.solvers.offline import solve_offline
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.registry import as_policy
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance, SgapError
 from sgap_env.arrays import Floats, whole_number
 from sgap_env.errors import unknown_name
+from sgap_env.families import FAMILIES
 from sgap_env.seeds import TRAINING_SEEDS, derive_seed, shuffle_into
+from sgap_env.source import FamilyLike, Source
 
 STARTS = ("both", "random", "families")
 DEFAULT_BUDGET = 40_000
@@ -31,32 +32,6 @@ EXPLORING, RANKING, ESTIMATING = 0.25, 0.15, 0.05
 Progress = Callable[[int, int], object]
 
 
-@dataclass(frozen=True)
-class StressResult:
-    """The worst instance found. Its ratio is only an upper bound on the policy's competitive ratio."""
-
-    instance: Instance
-    description: str
-    ratio: float  # the mean on fresh orders, over the value of a feasible offline assignment
-    ratio_low: float
-    ratio_high: float
-    orders: int
-    reference_ratio: float  # the policy's own proven ratio, or else FeasibleSubGAP's
-    below_reference: bool  # significantly
-    episodes: int  # spent in all
-    tried: list[tuple[float, Floats]] = field(repr=False)  # every point tried, after its rough ratio
-
-    def __str__(self) -> str:
-        side = "below" if self.below_reference else "not shown to be below"
-        return (
-            f"Worst instance found in {self.episodes:,} episodes: {self.description}\n"
-            f"Its mean ratio on {self.orders:,} fresh orders is {self.ratio:.4f} "
-            f"[{self.ratio_low:.4f}, {self.ratio_high:.4f}], "
-            f"{side} 1/{1 / self.reference_ratio:.2f}.\n"
-            "This is an upper bound on the policy's competitive ratio: a worse instance may exist."
-        )
-
-
 def stress(
     policy: Any,
     budget: int = DEFAULT_BUDGET,
@@ -64,16 +39,37 @@ def stress(
     starts: str = "both",
     *,
     progress: Progress | None = None,
+    family: FamilyLike | None = None,
+    options: dict[str, Any] | None = None,
 ) -> StressResult:
-    """Search for the instance with the lowest mean ratio, playing at most `budget` episodes.
+    """Search for the instance on which a policy has the lowest mean ratio.
 
-    `starts` says where from: "random" points, the stress "families", or "both".
+    Args:
+        policy: Anything that `evaluate` takes as one policy.
+        budget: The most episodes to play.
+        seed: The same seed gives the same search.
+        starts: Where from: "random" points, the stress "families", or "both".
+        progress: Called with the episodes played and the budget.
+        family: Search among this family's instances, and not in our own space.
+        options: For that family, such as `n_items`.
+
+    Returns:
+        The worst instance found. Its ratio is only an upper bound on the competitive ratio.
+
+    Raises:
+        SgapError: For a bad argument, or if the policy can play none of the instances.
     """
     if starts not in STARTS:
         raise unknown_name("starts", starts, STARTS)
-    search = _Search(
-        as_policy(policy), whole_number("budget", budget, LEAST_BUDGET), whole_number("seed", seed), progress
-    )
+    budget, seed = whole_number("budget", budget, LEAST_BUDGET), whole_number("seed", seed)
+    if family is not None:
+        if starts != "both":
+            raise SgapError("starts applies to our own space of instances, not to a family")
+        tuned_for = family if isinstance(family, str) and family in FAMILIES else None
+        return search_family(as_policy(policy, tuned_for), Source(family, None, options or {}), budget, seed, progress)
+    if options:
+        raise SgapError(f"{next(iter(options))} applies to a family; name one")
+    search = _Search(as_policy(policy), budget, seed, progress)
     search.explore(starts)
     for run, start in enumerate(search.best_points(RUNS)):
         search.descend(start, (budget * (1 - RANKING - ESTIMATING) - search.spent) / (RUNS - run))
@@ -118,26 +114,9 @@ class _Search:
         """The search's own estimates were selected for being low, so the finalists meet fresh orders twice."""
         finalists = self.rank(self.best_points(FINALISTS))
         recipe = self.decode(self.rank(finalists[: FINALISTS // 4])[0])
-        instance, orders = recipe.instance(), int(ESTIMATING * self.budget)
-        optimum = solve_offline(instance, node_limit=100)
-        feasible, limits = optimum.value, limits_of(self.policy, stake_of(instance, optimum.value))
-        table = self.play(instance, self.fresh_seeds(orders))[None] / feasible
-        mean, low, high = estimate(table, limits._replace(most=limits.most * optimum.upper_bound / feasible))
-        reference = proof_of(self.policy, instance, feasible, None) or proven_ratio("feasible-subgap")
-        assert low is not None and high is not None and reference is not None
-        below = is_below(table, reference)
-        return StressResult(
-            instance,
-            recipe.words(),
-            mean,
-            low,
-            high,
-            orders,
-            reference,
-            below,
-            self.spent,
-            list(self.tried.values()),
-        )
+        seeds = self.fresh_seeds(int(ESTIMATING * self.budget))
+        result = measured(self.policy, recipe.instance(), recipe.words(), seeds, self.spent)
+        return dataclasses.replace(result, tried=list(self.tried.values()))
 
     def rank(self, points: list[Floats]) -> list[Floats]:
         ratios = self.measure(points, max(int(RANKING / 2 * self.budget / len(points)), 1))

@@ -80,6 +80,7 @@ class Row(TypedDict):
     orders: int
     training_seeds: int | None  # set in a row that pools them
     seed_spread: float | None
+    pooled_policies: list[str]  # the labels of those seeds
     seconds_per_decision: float
     queries: float
     reveals: float
@@ -89,5 +90,22 @@ class Row(TypedDict):
     instance_ratios: list[float]
     best_baseline: str | None
     difference: float | None
+    difference_low: float | None
+    difference_high: float | None
+
+
+class SummaryRow(TypedDict):
+    """One policy over all tasks."""
+
+    policy: str
+    overspends: bool
+    privileged: bool
+    mean: float
+    mean_low: float | None
+    mean_high: float | None
+    iqm: float  # the interquartile mean
+    iqm_low: float | None
+    iqm_high: float | None
+    difference: float | None  # to each task's best baseline
     difference_low: float | None
     difference_high: float | None

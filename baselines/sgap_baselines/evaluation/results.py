@@ -7,15 +7,18 @@ import warnings
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sgap_baselines.evaluation import wording
-from sgap_baselines.evaluation.records import EpisodeRecord, Failure, InstanceRecord, Row
+from sgap_baselines.evaluation import exports, wording
+from sgap_baselines.evaluation.records import EpisodeRecord, Failure, InstanceRecord, Row, SummaryRow
 from sgap_baselines.evaluation.store import RESULTS_FORMAT, RESULTS_VERSION, Log, is_outdated
+from sgap_baselines.evaluation.summary import summarize
 from sgap_env import SgapError
+from sgap_env.arrays import Floats
 from sgap_env.files import read_record, write_atomically
 from sgap_env.text import printable
 
@@ -45,9 +48,45 @@ class Results:
         groups = itertools.groupby(self.rows, lambda row: row["task"])
         return {task: sorted(rows, key=lambda row: -row["ratio"]) for task, rows in groups}
 
+    def summary(self) -> list[SummaryRow]:
+        """A plain dict for each policy that has a row in every task, best first: its scores over the tasks."""
+        return summarize(self.rows)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each task, policy and instance, from the episodes that are not fresh.
+
+        Returns:
+            The columns task, policy, instance, instance_seed, orders, value (the mean), ratio, and the optimum's
+            bounds, best_value and upper_bound.
+
+        Raises:
+            SgapError: If pandas is not installed.
+        """
+        return exports.frame(self.rows, self.episodes, self.instances)
+
+    def to_arrays(self, runs: str = "instances") -> dict[str, Floats]:
+        """The ratios as rliable takes them, for each policy that has a row in every task.
+
+        Args:
+            runs: What a run is. With "seeds", a method has one for each training seed, and any other policy one.
+
+        Returns:
+            A (runs, tasks) array by label, with the tasks in the order of `by_task`.
+
+        Raises:
+            SgapError: If the runs are instances, and the tasks differ in their number.
+        """
+        return exports.score_arrays(self.rows, runs)
+
     def as_json(self) -> str:
         """The content of `results.json`: all but the episodes and the instances."""
-        content = {"rows": self.rows, "failures": self.failures, "suite": self.suite, "curves": self.curves}
+        content: dict[str, Any] = {
+            "rows": self.rows,
+            "failures": self.failures,
+            "suite": self.suite,
+            "curves": self.curves,
+        }
+        content["summary"] = self.summary() if len(self.by_task()) > 1 else None
         lines = json.dumps({"format": RESULTS_FORMAT, "version": RESULTS_VERSION, **content}, allow_nan=False)
         return lines.replace('{"task": ', '\n{"task": ') + "\n"
 
@@ -56,19 +95,28 @@ class Results:
         write_atomically(folder / "results.json", self.as_json())
 
     def table(self, effort: bool = False) -> str:
-        """Each task's table as text.
+        """Each task's table as text, and a summary if there are several.
 
         Args:
             effort: Also show time, oracle queries, budget use and invalid actions.
         """
         parts = [f"Suite {self.suite}"] if self.suite else []
         for task, rows in self.by_task().items():
-            headings, lines = list(wording.HEADINGS), [wording.cells(row) for row in rows]
-            if effort:
-                headings += wording.EFFORT_HEADINGS
-                lines = [[*line, *wording.effort_cells(row)] for line, row in zip(lines, rows, strict=True)]
+            headings, lines = wording.task_table(rows, effort)
             title = f"{printable(task)}: {wording.caption(rows[0])}"
             parts.append("\n".join([title, *_aligned(headings, lines), *map(printable, wording.remarks(rows))]))
+        if len(self.by_task()) > 1:
+            summary = self.summary()
+            table = _aligned(list(wording.SUMMARY_HEADINGS), [wording.summary_cells(row) for row in summary])
+            parts.append(
+                "\n".join(
+                    [
+                        wording.summary_caption(self.rows),
+                        *table,
+                        *map(printable, wording.summary_remarks(self.rows, summary)),
+                    ]
+                )
+            )
         parts += [printable(wording.describe_failure(failure)) for failure in self.failures]
         legend = [*wording.LEGEND, *wording.EFFORT_LEGEND] if effort else wording.LEGEND
         return "\n\n".join([*parts, "\n".join(legend)])

@@ -111,6 +111,7 @@ class _Scorer:
             "orders": self.task.orders,
             "training_seeds": None,
             "seed_spread": None,
+            "pooled_policies": [],
             "seconds_per_decision": float(np.median(outcome.table("seconds") / sizes)),  # a mean would count compiling
             "queries": float(outcome.table("queries").mean()),
             "reveals": float(outcome.table("reveals").mean()),
@@ -132,6 +133,7 @@ class _Scorer:
         limits = max(self.limits[each["policy"]] for each in seeds)
         row = seeds[0].copy()
         row["policy"] = f"{_common_name(seeds)} ({len(seeds)} seeds)"
+        row["pooled_policies"] = [each["policy"] for each in seeds]
         row["ratio"], row["ratio_low"], row["ratio_high"] = pooled_estimate(tables, limits)
         for field in _AVERAGED:
             row[field] = float(np.mean([each[field] for each in seeds]))  # type: ignore[literal-required]

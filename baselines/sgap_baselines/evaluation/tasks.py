@@ -13,8 +13,9 @@ from sgap_env.arrays import whole_number
 from sgap_env.errors import unknown_name
 from sgap_env.families import DEFAULT_FAMILY, get_family
 from sgap_env.files import read_record
+from sgap_env.importing import is_import_path
 from sgap_env.seeds import EVALUATION_SEEDS, SEED_MASK, derive_seed
-from sgap_env.source import FamilyLike, Source, as_instance
+from sgap_env.source import FamilyLike, Source, as_instance, family_name
 
 SEEDS_PER_RUN = 2**20
 DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 5
@@ -50,12 +51,14 @@ class Task:
             "options": {name: repr(value) for name, value in self.options.items()},
             "seeds": self.seeds and list(self.seeds),
             "orders": self.orders,
-            "fingerprints": [each.fingerprint() or _sampled_fingerprint(each) for each in self.instances],
+            "fingerprints": [content_key(each) for each in self.instances],
         }
 
 
-def _sampled_fingerprint(instance: Instance) -> str:
-    """For an objective that is code: its values on a chain of sets stand in for it."""
+def content_key(instance: Instance) -> str:
+    """Its fingerprint. For an objective that is code, the values on a chain of sets stand in for it."""
+    if fingerprint := instance.fingerprint():
+        return fingerprint
     state, n, m = instance.objective.start(), instance.n_items, instance.n_agents
     gains = [state.commit(item, item % m) for item in range(min(n, 200))]
     costs = hashlib.sha256(instance.costs.tobytes()).hexdigest()
@@ -135,8 +138,8 @@ def _evaluation_seeds(seed: int, count: int) -> range:
 def _family_task(seeds: Sequence[int], orders: int, run_seed: int, family: FamilyLike, **options: Any) -> Task:
     source = Source(family, None, options)
     instances = [source.draw(seed) for seed in seeds]
-    if callable(family):
-        return Task(getattr(family, "__name__", "generator"), instances, seeds, orders, run_seed, None, options)
+    if not isinstance(family, str) or is_import_path(family):
+        return Task(family_name(family), instances, seeds, orders, run_seed, None, options)
     usual = get_family(family).settings()
     changed = {name: value for name, value in options.items() if value != usual[name]}
     words = [family]

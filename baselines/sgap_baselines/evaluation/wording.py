@@ -1,10 +1,11 @@
 """Rows and failures in words, the same in the terminal and in every report."""
 
-from sgap_baselines.evaluation.records import Failure, Row
+from sgap_baselines.evaluation.records import Failure, Row, SummaryRow
 from sgap_env.text import counted
 
 HEADINGS = ("policy", "ratio", "95% interval", "worst", "vs best baseline", "proven")
 EFFORT_HEADINGS = ("us/item", "queries", "reveals", "budget use", "invalid")
+SUMMARY_HEADINGS = ("policy", "mean", "95% interval", "IQM", "95% interval", "vs each task's best baseline")
 LEGEND = (
     "ratio: mean value over the optimum's upper bound. proven: the policy's guarantee, and where the ratio lies.",
     "worst: the lowest instance's ratio, as an estimate from above: a lower instance may have been missed.",
@@ -25,7 +26,7 @@ def caption(row: Row) -> str:
     return f"{size}; {optimum} {between} (bounds {row['bound_gap']:.2%} apart)"
 
 
-def marks(row: Row) -> str:
+def marks(row: Row | SummaryRow) -> str:
     """What follows a policy's name wherever it is not comparable with the others."""
     overspends = " (overspends)" if row["overspends"] else ""
     privileged = " (privileged)" if row["privileged"] else ""
@@ -65,6 +66,13 @@ def effort_cells(row: Row) -> list[str]:
     ]
 
 
+def task_table(rows: list[Row], effort: bool) -> tuple[list[str], list[list[str]]]:
+    """One task's headings and lines."""
+    if effort:
+        return [*HEADINGS, *EFFORT_HEADINGS], [[*cells(row), *effort_cells(row)] for row in rows]
+    return list(HEADINGS), [cells(row) for row in rows]
+
+
 def interval(low: float | None, high: float | None, style: str = ".3f") -> str:
     return "" if low is None else f"[{low:{style}}, {high:{style}}]"
 
@@ -85,6 +93,33 @@ def remarks(rows: list[Row]) -> list[str]:
             )
         if row["worst_verdict"] == "below":
             notes.append(f"{row['policy']} is below its proven ratio on instance {row['worst_instance']}")
+    return notes
+
+
+def summary_caption(rows: list[Row]) -> str:
+    return f"Summary of {counted(len({row['task'] for row in rows}), 'task')}"
+
+
+def summary_cells(row: SummaryRow) -> list[str]:
+    """A row as text, under SUMMARY_HEADINGS."""
+    difference = ""
+    if row["difference"] is not None:
+        difference = f"{row['difference']:+.3f} {interval(row['difference_low'], row['difference_high'], '+.3f')}"
+    return [
+        row["policy"] + marks(row),
+        f"{row['mean']:.3f}",
+        interval(row["mean_low"], row["mean_high"]),
+        f"{row['iqm']:.3f}",
+        interval(row["iqm_low"], row["iqm_high"]),
+        difference.strip(),
+    ]
+
+
+def summary_remarks(rows: list[Row], summary: list[SummaryRow]) -> list[str]:
+    notes = ["IQM: the mean of the middle half of the instances' ratios. Each task counts the same."]
+    shown = {row["policy"] for row in summary}
+    if absent := [label for label in dict.fromkeys(row["policy"] for row in rows) if label not in shown]:
+        notes.append(f"Left out, for lack of a row in some task: {', '.join(absent)}")
     return notes
 
 

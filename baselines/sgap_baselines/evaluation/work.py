@@ -1,6 +1,5 @@
 """The pieces of work that a comparison hands to its workers."""
 
-import math
 import traceback
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from sgap_baselines.evaluation.tasks import MOST_EPISODES, Task
 from sgap_baselines.playing.batch import Case, Tally
+from sgap_baselines.playing.halving import lowest_by_halving
 from sgap_baselines.playing.play import can_batch, play
 from sgap_baselines.policies.base import Policy
 from sgap_env.arrays import Floats
@@ -82,22 +82,19 @@ def fresh_orders(task: Task, policy: Policy) -> range:
 
 
 def race(task: Task, policy: Policy, totals: Floats, upper_bounds: Floats) -> Raced:
-    """Successive halving: each round shares an equal part of the budget, and keeps the lower half of the instances.
+    """Find the instance with the lowest mean ratio. `totals` are each instance's sum of values in the table."""
+    highest, raised = np.zeros(len(totals)), None
 
-    `totals` are each instance's sum of values in the table.
-    """
-    totals, highest, left = totals.copy(), np.zeros(len(totals)), np.arange(len(totals))
-    rounds, budget, first_order = math.ceil(math.log2(len(left))), race_budget(task, policy), FIRST_RACE_ORDER
-    for rounds_left in range(rounds, 0, -1):
-        orders = budget // rounds_left // len(left)
-        spots = [Spot(index, first_order + order) for index in left.tolist() for order in range(orders)]
-        tallies, raised = play_spots(policy, spots, cases_at(task, spots))
+    def play_round(indices: list[int], orders: range) -> Floats:
+        nonlocal raised
+        spots = [Spot(index, FIRST_RACE_ORDER + order) for index in indices for order in orders]
+        if raised is None:
+            tallies, raised = play_spots(policy, spots, cases_at(task, spots))
         if raised is not None:
-            return Raced(raised.spot.instance, highest.tolist(), raised)
-        values = np.reshape([tally.value for tally in tallies], (len(left), orders))
-        totals[left] += values.sum(axis=1)
-        highest[left] = np.maximum(highest[left], values.max(axis=1, initial=0.0))
-        budget, first_order = budget - len(spots), first_order + orders
-        lowest_first = np.argsort(totals[left] / upper_bounds[left], kind="stable")
-        left = left[lowest_first[: math.ceil(len(left) / 2)]]
-    return Raced(int(left[0]), highest.tolist(), None)
+            return np.zeros((len(indices), 0))
+        values = np.reshape([tally.value for tally in tallies], (len(indices), len(orders)))
+        highest[indices] = np.maximum(highest[indices], values.max(axis=1, initial=0.0))
+        return np.asarray(values / upper_bounds[indices, None])
+
+    worst = lowest_by_halving(totals / upper_bounds, race_budget(task, policy), play_round)
+    return Raced(worst, highest.tolist(), raised)

@@ -6,7 +6,6 @@ import importlib
 import importlib.metadata
 import inspect
 import json
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from sgap_baselines.policies.online_optimum import OnlineOptimum
 from sgap_env import Instance, SgapError
 from sgap_env.errors import unknown_name
 from sgap_env.families import get_family
+from sgap_env.importing import imported, is_import_path
 
 
 def _hedged(p: float = 0.5, policy: Any = "resolve") -> Policy:
@@ -116,7 +116,7 @@ def policy_from_text(text: str, family: str | None = None) -> Policy:
         return make_policy(name, **{"family": family} | options)
     if Path(name).is_dir() or name.endswith(".zip"):
         return _learned(name, options)
-    if re.fullmatch(r"[^\W\d][\w.]*:[\w.]+", name):
+    if is_import_path(name):
         return _users_policy(name, options)
     raise SgapError(
         f"{unknown_name('policy', name, [*BASELINES, *SHIPPED])}; or a training folder, a .zip, or module:attribute"
@@ -172,7 +172,7 @@ def _build(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> A
 
 def _users_policy(name: str, options: dict[str, Any]) -> Policy:
     """Options go to the attribute, which is then a factory. Those of `adapt` that it does not name go to `adapt`."""
-    found = _imported(name)
+    found = imported("policy", name)
     own = inspect.signature(found).parameters if callable(found) else {}
     takes_any = any(each.kind is each.VAR_KEYWORD for each in own.values()) and (
         inspect.isroutine(found) or inspect.isclass(found)
@@ -182,14 +182,6 @@ def _users_policy(name: str, options: dict[str, Any]) -> Policy:
     }
     player = _build(name, found, options) if options else found
     return adapt(player, **adapting) if adapting else as_policy(player)
-
-
-def _imported(name: str) -> Any:
-    module, _, attribute = name.partition(":")
-    try:
-        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
-    except (ImportError, AttributeError, SyntaxError) as error:
-        raise SgapError(f"cannot load the policy {name}: {error}") from None
 
 
 def _learned(name: str, options: dict[str, Any]) -> Policy:

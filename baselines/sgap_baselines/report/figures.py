@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sgap_baselines.evaluation.records import Row
+from sgap_baselines.evaluation.records import Row, SummaryRow
 from sgap_baselines.evaluation.results import Results
+from sgap_baselines.evaluation.summary import complete_policies, instance_weights
 from sgap_baselines.evaluation.wording import marks
 from sgap_baselines.policies.registry import proven_ratio
 from sgap_env.text import printable
@@ -26,6 +27,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
 }
 LOWEST_SHOWN = 1e-3
+PROFILE_POINTS = 401
 _GREY = "#555555"
 
 
@@ -47,6 +49,12 @@ def figures(results: Results, worst: Results | None) -> Iterator[Titled]:
             dict.fromkeys(row["policy"] for row in [*results.rows, *(worst.rows if worst else ())])
         )
     }
+    summary = results.summary()
+    if len(tasks) > 1 and summary:
+        yield Titled("summary", "Scores over all tasks, with 95% intervals.", _summary(summary, looks))
+    if summary:
+        caption = "Performance profiles: the share of the instances on which a policy exceeds each ratio."
+        yield Titled("profiles", caption, _profiles(results, looks))
     yield Titled(
         "ratios",
         "Mean ratios with 95% intervals. Dashed lines are the proven ratios.",
@@ -67,7 +75,7 @@ def figures(results: Results, worst: Results | None) -> Iterator[Titled]:
         yield Titled("learning", "Validation during training, on tuning seeds.", _learning(results.curves, looks))
 
 
-def _name(row: Row) -> str:
+def _name(row: Row | SummaryRow) -> str:
     label = printable(row["policy"])
     label = label if len(label) <= 36 else f"{label[:16]}...{label[-17:]}"
     return label + marks(row)
@@ -95,6 +103,38 @@ def _panels(
                 frameon=False,
                 fontsize=7,
             )
+    return figure
+
+
+def _summary(summary: list[SummaryRow], looks: Any) -> Figure:
+    figure = Figure(figsize=(10, 1.0 + 0.22 * max(len(summary), 5)), layout="constrained")
+    panels = {
+        "mean ratio": [(row["mean"], row["mean_low"], row["mean_high"]) for row in summary],
+        "interquartile mean": [(row["iqm"], row["iqm_low"], row["iqm_high"]) for row in summary],
+    }
+    for axes, (title, scores) in zip(figure.subplots(1, 2, sharey=True), panels.items(), strict=True):
+        for place, (row, (score, low, high)) in enumerate(zip(summary, scores, strict=True)):
+            if low is not None and high is not None:
+                axes.plot([low, high], [place, place], color=looks[row["policy"]]["color"])
+            axes.plot(score, place, markersize=4, **looks[row["policy"]])
+        axes.set_yticks(range(len(summary)), map(_name, summary))
+        axes.set(ylim=(len(summary) - 0.5, -0.5), xlabel=title)
+        axes.grid(axis="x", color="#E5E5E5")
+    return figure
+
+
+def _profiles(results: Results, looks: Any) -> Figure:
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    axes = figure.add_subplot(xlabel="value / upper bound", ylabel="share of the instances above", ylim=(0, 1.02))
+    policies = sorted(complete_policies(results.rows).values(), key=lambda rows: -sum(row["ratio"] for row in rows))
+    for rows in policies:
+        by_task = [np.array(row["instance_ratios"]) for row in rows]
+        ratios, weights = np.concatenate(by_task), instance_weights(by_task)
+        levels = np.linspace(0, max(ratios.max(), 1.0), PROFILE_POINTS)
+        above = [weights[ratios > level].sum() for level in levels]
+        axes.plot(levels, above, linewidth=1.1, markersize=3.5, markevery=0.12, **looks[rows[0]["policy"]])
+    names = [_name(rows[0]) for rows in policies]
+    axes.legend(axes.lines, names, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
     return figure
 
 
@@ -211,12 +251,8 @@ def _by_policy(results: Results) -> dict[str, list[Row]]:
 
 def _means(results: Results) -> dict[str, float]:
     """Only of the policies that play every task, since the others' means are not comparable."""
-    count = len(results.by_task())
-    return {
-        label: float(np.mean([row["ratio"] for row in rows]))
-        for label, rows in _by_policy(results).items()
-        if len(rows) == count
-    }
+    policies = complete_policies(results.rows)
+    return {label: float(np.mean([row["ratio"] for row in rows])) for label, rows in policies.items()}
 
 
 def _label_points(axes: Axes, points: list[tuple[float, float, str]]) -> None:

@@ -8,14 +8,11 @@ from typing import Any
 
 from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.wording import (
-    HEADINGS,
     LEGEND,
-    caption,
-    cells,
     counted_queries,
     describe_failure,
-    remarks,
 )
+from sgap_baselines.report.sections import all_sections
 from sgap_env.text import printable
 
 _LATEX = {
@@ -44,13 +41,10 @@ def markdown_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> st
 
 def markdown(results: Results) -> str:
     parts = [f"Suite {results.suite}"] if results.suite else []
-    for task, rows in results.by_task().items():
-        parts += [
-            f"## {markdown_text(task)}",
-            caption(rows[0]),
-            markdown_table(HEADINGS, [cells(row) for row in rows]).rstrip(),
-        ]
-        parts += map(markdown_text, remarks(rows))
+    for section in all_sections(results):
+        table = markdown_table(section.headings, section.rows).rstrip()
+        parts += filter(None, [f"## {markdown_text(section.name)}", section.caption, table])
+        parts += map(markdown_text, section.remarks)
     return "\n\n".join([*parts, *(markdown_text(describe_failure(each)) for each in results.failures), *LEGEND]) + "\n"
 
 
@@ -62,21 +56,19 @@ def latex(results: Results) -> str:
         return " & ".join(map(text, row)) + r" \\"
 
     lines = [r"% Needs \usepackage{booktabs}."]
-    for task, rows in results.by_task().items():
-        title = ". ".join([f"{task}: {caption(rows[0])}", *remarks(rows), "Worst is an estimate from above"])
+    for section in all_sections(results):
+        sentences = [section.name, *section.remarks]
+        if section.caption:
+            sentences = [f"{section.name}: {section.caption}", *section.remarks, "Worst is an estimate from above"]
+        title = ". ".join(sentence.rstrip(".") for sentence in sentences)
+        columns = "l" + "r" * (len(section.headings) - 1)
         lines += [
             r"\begin{table}",
             r"\centering\small",
             rf"\caption{{{text(title)}.}}",
-            r"\begin{tabular}{lrrrrl}",
+            rf"\begin{{tabular}}{{{columns}}}",
         ]
-        lines += [
-            r"\toprule",
-            line(HEADINGS),
-            r"\midrule",
-            *(line(cells(row)) for row in rows),
-            r"\bottomrule",
-        ]
+        lines += [r"\toprule", line(section.headings), r"\midrule", *map(line, section.rows), r"\bottomrule"]
         lines += [r"\end{tabular}", r"\end{table}", ""]
     return "\n".join(lines)
 

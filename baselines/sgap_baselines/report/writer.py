@@ -15,6 +15,7 @@ from sgap_baselines.evaluation import wording
 from sgap_baselines.evaluation.results import Results
 from sgap_baselines.report import tables
 from sgap_baselines.report.figures import STYLE, figures
+from sgap_baselines.report.sections import summary_section, task_sections
 from sgap_env import SgapError
 from sgap_env.files import write_atomically
 from sgap_env.text import printable
@@ -35,7 +36,7 @@ def write_report(results: Results, folder: Path, worst: Results | None = None) -
                 buffer = io.BytesIO()
                 figure.savefig(buffer, format=suffix, dpi=130, metadata=metadata)
                 files[f"{name}.{suffix}"] = buffer.getvalue()
-            images.append((caption, base64.b64encode(files[f"{name}.png"]).decode()))
+            images.append((name, caption, base64.b64encode(files[f"{name}.png"]).decode()))
     files["index.html"] = _page(results, images).encode()
     files["table.md"], files["table.tex"] = tables.markdown(results).encode(), tables.latex(results).encode()
     sheet = tables.spreadsheet(results)
@@ -44,29 +45,25 @@ def write_report(results: Results, folder: Path, worst: Results | None = None) -
     return folder / "index.html"
 
 
-def _page(results: Results, images: list[tuple[str, str]]) -> str:
+def _page(results: Results, images: list[tuple[str, str, str]]) -> str:
     environment = jinja2.Environment(
         autoescape=True,
         trim_blocks=True,
-        finalize=lambda value: value if str(value).isprintable() else printable(value),
+        finalize=_as_text,
     )
-    tasks = [
-        {
-            "name": task,
-            "caption": wording.caption(rows[0]),
-            "rows": [[*wording.cells(row), *wording.effort_cells(row)] for row in rows],
-            "remarks": wording.remarks(rows),
-        }
-        for task, rows in results.by_task().items()
-    ]
     return environment.from_string(Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")).render(
         title="SGAP-v0 results" + (f": suite {results.suite}" if results.suite else ""),
         legend=" ".join([*wording.LEGEND, *wording.EFFORT_LEGEND]),
-        headings=(*wording.HEADINGS, *wording.EFFORT_HEADINGS),
+        summary=summary_section(results),
         failures=map(wording.describe_failure, results.failures),
-        tasks=tasks,
+        tasks=task_sections(results, effort=True),
         images=images,
     )
+
+
+def _as_text(value: object) -> object:
+    """What a macro returns is markup already."""
+    return value if hasattr(value, "__html__") else printable(value)
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:

@@ -1,0 +1,50 @@
+"""The worst of many instances drawn from one family."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sgap_baselines.adversary.result import StressResult, measured
+from sgap_baselines.playing.batch import Case
+from sgap_baselines.playing.halving import lowest_by_halving
+from sgap_baselines.playing.play import play_values
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.solvers.search import offline_greedy
+from sgap_env import SgapError
+from sgap_env.arrays import Floats
+from sgap_env.seeds import TRAINING_SEEDS, derive_seed
+from sgap_env.source import Source
+
+EPISODES_PER_CANDIDATE = 80  # so that the first round gives each about eight orders
+ESTIMATING = 0.1  # of the budget
+
+
+def search_family(
+    policy: Policy, source: Source, budget: int, seed: int, progress: Callable[[int, int], object] | None
+) -> StressResult:
+    def seed_of(*parts: int | str) -> int:
+        return TRAINING_SEEDS + derive_seed("family search", seed, *parts) // 2
+
+    drawn = {each: source.draw(each) for each in map(seed_of, range(budget // EPISODES_PER_CANDIDATE))}
+    if refusal := next(filter(None, map(policy.refusal, drawn.values())), None):
+        raise SgapError(refusal)
+    greedy = {each: offline_greedy(instance)[1] for each, instance in drawn.items()}
+    seeds = [each for each in drawn if greedy[each] > 0]
+    if not seeds:
+        raise SgapError("nothing of value fits a budget in any instance of the family, so there is no ratio")
+    spent = 0
+
+    def play_round(indices: list[int], orders: range) -> Floats:
+        nonlocal spent
+        cases = [Case(drawn[seeds[index]], seed_of(index, order)) for index in indices for order in orders]
+        values = play_values(policy, cases).reshape(len(indices), len(orders))
+        spent += len(cases)
+        if progress:
+            progress(spent, budget)
+        return values / [[greedy[seeds[index]]] for index in indices]
+
+    fresh = [seed_of("fresh", order) for order in range(int(ESTIMATING * budget))]
+    worst = seeds[lowest_by_halving(np.zeros(len(seeds)), budget - len(fresh), play_round)]
+    return measured(
+        policy, drawn[worst], f"instance seed {worst}, of {len(drawn)} drawn from the family.", fresh, spent
+    )

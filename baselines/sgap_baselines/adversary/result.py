@@ -1,0 +1,70 @@
+"""What a search reports: its instance, estimated once more on orders that had no part in finding it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sgap_baselines.evaluation.rows import limits_of
+from sgap_baselines.evaluation.stages import BOUND_TOLERANCE
+from sgap_baselines.evaluation.statistics import estimate, is_below, stake_of
+from sgap_baselines.playing.play import cases_of, play_values
+from sgap_baselines.policies.base import Policy, proof_of
+from sgap_baselines.policies.registry import proven_ratio
+from sgap_baselines.solvers.offline import solve_offline
+from sgap_env import Instance, SgapError
+from sgap_env.arrays import Floats
+
+NODE_LIMIT = 100
+
+
+@dataclass(frozen=True)
+class StressResult:
+    """The worst instance found. Its ratio is only an upper bound on the policy's competitive ratio."""
+
+    instance: Instance
+    description: str
+    ratio: float  # the mean on fresh orders, over the value of a feasible offline assignment
+    ratio_low: float
+    ratio_high: float
+    orders: int
+    reference_ratio: float  # the policy's own proven ratio, or else FeasibleSubGAP's
+    below_reference: bool  # significantly
+    episodes: int  # spent in all
+    tried: list[tuple[float, Floats]] = field(
+        repr=False, default_factory=list
+    )  # every point tried, after its rough ratio
+
+    def __str__(self) -> str:
+        side = "below" if self.below_reference else "not shown to be below"
+        return (
+            f"Worst instance found in {self.episodes:,} episodes: {self.description}\n"
+            f"Its mean ratio on {self.orders:,} fresh orders is {self.ratio:.4f} "
+            f"[{self.ratio_low:.4f}, {self.ratio_high:.4f}], "
+            f"{side} 1/{1 / self.reference_ratio:.2f}.\n"
+            "This is an upper bound on the policy's competitive ratio: a worse instance may exist."
+        )
+
+
+def measured(policy: Policy, instance: Instance, description: str, seeds: Sequence[int], spent: int) -> StressResult:
+    """The result for this instance in these orders, after a search of `spent` episodes."""
+    optimum = solve_offline(instance, node_limit=NODE_LIMIT)
+    limits = limits_of(policy, stake_of(instance, optimum.value))
+    limits = limits._replace(most=limits.most * optimum.upper_bound / optimum.value)
+    table = play_values(policy, cases_of(instance, seeds))[None] / optimum.value
+    if table.max() > limits.most * (1 + BOUND_TOLERANCE):
+        raise SgapError(
+            f"an episode beat the optimum's upper bound, so f is not monotone and submodular: {description}"
+        )
+    mean, low, high = estimate(table, limits)
+    reference = proof_of(policy, instance, optimum.value, None) or proven_ratio("feasible-subgap")
+    assert low is not None and high is not None and reference is not None
+    return StressResult(
+        instance=instance,
+        description=description,
+        ratio=mean,
+        ratio_low=low,
+        ratio_high=high,
+        orders=len(seeds),
+        reference_ratio=reference,
+        below_reference=is_below(table, reference),
+        episodes=spent + len(seeds),
+    )
