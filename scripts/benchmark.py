@@ -187,8 +187,8 @@ def training() -> None:
     from stable_baselines3.common.env_util import make_vec_env
 
     from sgap_agents.config import TrainConfig
-    from sgap_agents.mixture import Mixture
-    from sgap_agents.training import make_model
+    from sgap_agents.training.mixture import Mixture
+    from sgap_agents.training.run import make_model
 
     torch.set_num_threads(1)
     config = TrainConfig()

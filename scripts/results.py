@@ -20,7 +20,7 @@ import numpy as np
 
 from public_data import adwords, gmission
 from sgap_agents.config import ABLATIONS, TrainConfig
-from sgap_agents.mixture import MOST_AGENTS, MOST_ITEMS, Mixture
+from sgap_agents.training.mixture import MOST_AGENTS, MOST_ITEMS, Mixture
 from sgap_baselines import evaluate, make_policy, stress
 from sgap_baselines.evaluation.records import Row
 from sgap_baselines.evaluation.results import Results

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from sgap_agents.config import TrainConfig
-from sgap_agents.mixture import VALIDATION_SEEDS, Mixture
-from sgap_agents.policy import SHIPPED_FOLDER, LearnedPolicy, load_policy
+from sgap_agents.playing.policy import SHIPPED_FOLDER, LearnedPolicy, load_policy
 from sgap_agents.training import train
+from sgap_agents.training.mixture import VALIDATION_SEEDS, Mixture
 from sgap_baselines import stress
 from sgap_baselines.adversary.space import DIMENSIONS, N_CLASSES, STRESS_STARTS, ClassPoint, decode
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes

@@ -66,7 +66,7 @@ def every_objective():
 
 def input_sums(case):
     """What a learned policy is told, column by column, summed over an episode of a case such as "gap 100 5"."""
-    from sgap_agents.inputs import Inputs
+    from sgap_agents.playing.inputs import Inputs
 
     family, *sizes = case.split()
     n, m = map(int, sizes)

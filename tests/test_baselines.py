@@ -9,9 +9,9 @@ from samples import KINDS, random_instance
 from scipy import optimize
 
 from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode
-from sgap_baselines.market import Market
-from sgap_baselines.outlook import Outlook
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
+from sgap_baselines.policies.prices.market import Market
+from sgap_baselines.policies.prices.outlook import Outlook
 from sgap_baselines.policies.registry import applicable_baselines
 from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES

@@ -11,13 +11,13 @@ from scipy import special
 
 from sgap_agents import load_policy
 from sgap_agents.config import ABLATIONS, TrainConfig
-from sgap_agents.inputs import MOST_TERM, N_COLUMNS, N_INPUTS, PRESENT, TERMS, USEFUL, Inputs, _pace
-from sgap_agents.mixture import Mixture
-from sgap_agents.network import ActorCritic
-from sgap_agents.optimizer import Soap
-from sgap_agents.policy import LOGIT_GAIN, SHIPPED_FOLDER, LearnedPolicy, weight_shapes
-from sgap_agents.training import make_model, train
-from sgap_agents.training_env import WIDTH, hidden_columns
+from sgap_agents.playing.inputs import MOST_TERM, N_COLUMNS, N_INPUTS, PRESENT, TERMS, USEFUL, Inputs, _pace
+from sgap_agents.playing.policy import LOGIT_GAIN, SHIPPED_FOLDER, LearnedPolicy, weight_shapes
+from sgap_agents.training.env import WIDTH, hidden_columns
+from sgap_agents.training.mixture import Mixture
+from sgap_agents.training.network import ActorCritic
+from sgap_agents.training.optimizer import Soap
+from sgap_agents.training.run import make_model, train
 from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode
 from sgap_baselines.adversary.space import DIMENSIONS
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes

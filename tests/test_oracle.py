@@ -6,7 +6,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from samples import KINDS, random_instance
 
-from sgap_agents.inputs import Inputs
+from sgap_agents.playing.inputs import Inputs
 from sgap_baselines import run_episode
 from sgap_env import Instance, SgapError, UnseenItemError, objectives
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgap_baselines.market import TINY
+from sgap_baselines.policies.prices.market import TINY
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints
 from sgap_env.jit import compiled

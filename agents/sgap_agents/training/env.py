@@ -10,7 +10,7 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableRolloutBufferSamples
 
 from sgap_agents.config import TrainConfig
-from sgap_agents.inputs import (
+from sgap_agents.playing.inputs import (
     GROUPS,
     MARKET_CHARGE,
     N_AMOUNTS,
@@ -24,8 +24,8 @@ from sgap_agents.inputs import (
     Inputs,
     Rows,
 )
+from sgap_agents.playing.watch import Watch
 from sgap_agents.sb3 import SgapVecEnv
-from sgap_agents.watch import Watch
 from sgap_baselines.policies.base import Observation
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance

@@ -19,11 +19,11 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from threadpoolctl import threadpool_limits
 
 from sgap_agents.config import TrainConfig
-from sgap_agents.inputs import N_COLUMNS, N_INPUTS
-from sgap_agents.mixture import Mixture
-from sgap_agents.network import SharedPolicy
-from sgap_agents.policy import LearnedPolicy, load_policy, read_arrays, write_arrays
-from sgap_agents.training_env import TrainingEnv, TwinBuffer, hidden_columns
+from sgap_agents.playing.inputs import N_COLUMNS, N_INPUTS
+from sgap_agents.playing.policy import LearnedPolicy, load_policy, read_arrays, write_arrays
+from sgap_agents.training.env import TrainingEnv, TwinBuffer, hidden_columns
+from sgap_agents.training.mixture import Mixture
+from sgap_agents.training.network import SharedPolicy
 from sgap_env import SgapError
 from sgap_env.files import claim_folder, library_versions, write_atomically
 from sgap_env.seeds import derive_seed

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_baselines.market import FEW_AGENTS, TINY, Book, Market, slots_in_use, window
-from sgap_baselines.outlook import Outlook, Prospects
 from sgap_baselines.policies.base import Observation
+from sgap_baselines.policies.prices.market import FEW_AGENTS, TINY, Book, Market, slots_in_use, window
+from sgap_baselines.policies.prices.outlook import Outlook, Prospects
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints
 from sgap_env.jit import compiled, inlined, internal, vectorized

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sgap_baselines.market import Market
-from sgap_baselines.outlook import Outlook
 from sgap_baselines.policies.base import BatchPolicy, Observation, best_action
+from sgap_baselines.policies.prices.market import Market
+from sgap_baselines.policies.prices.outlook import Outlook
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints, real_number
 

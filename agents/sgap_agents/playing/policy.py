@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sgap_agents.inputs import INPUTS_VERSION, N_COLUMNS, N_INPUTS, N_TERMS, TERMS, USEFUL, Inputs, Rows
-from sgap_agents.watch import Watch
+from sgap_agents.playing.inputs import INPUTS_VERSION, N_COLUMNS, N_INPUTS, N_TERMS, TERMS, USEFUL, Inputs, Rows
+from sgap_agents.playing.watch import Watch
 from sgap_baselines.policies.adapters import adapt
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
 from sgap_baselines.policies.registry import SHIPPED
@@ -20,7 +20,7 @@ from sgap_env.errors import require_extra
 from sgap_env.files import read_record, write_atomically
 
 POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 1
-SHIPPED_FOLDER = Path(__file__).with_name("shipped")
+SHIPPED_FOLDER = Path(__file__).parent.with_name("shipped")
 LOGIT_GAIN, LOG_FACTOR_GAIN = 1.0, 0.1  # how far the network's outputs move a logit, and a factor's logarithm
 LOG_FACTOR_LIMIT = 5.0
 Weights = dict[str, Rows]

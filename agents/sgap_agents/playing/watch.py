@@ -6,7 +6,7 @@ long and not at all, and an adversary needs only the second.
 
 import numpy as np
 
-from sgap_agents.inputs import USEFUL, Rows
+from sgap_agents.playing.inputs import USEFUL, Rows
 from sgap_baselines.policies.base import Observation
 from sgap_env.arrays import Floats
 

@@ -7,9 +7,9 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from sgap_agents.inputs import N_INPUTS, N_TERMS, PRESENT, TERMS, USEFUL
-from sgap_agents.optimizer import Soap
-from sgap_agents.policy import LOG_FACTOR_GAIN, LOG_FACTOR_LIMIT, LOGIT_GAIN
+from sgap_agents.playing.inputs import N_INPUTS, N_TERMS, PRESENT, TERMS, USEFUL
+from sgap_agents.playing.policy import LOG_FACTOR_GAIN, LOG_FACTOR_LIMIT, LOGIT_GAIN
+from sgap_agents.training.optimizer import Soap
 
 # Training starts from a price policy: the gain, less some of what others could bring, less the mean of two charges.
 # The gain's weight multiplies all of that, and so is the policy's sharpness.

@@ -1,0 +1,1 @@
+"""Playing a learned policy, in NumPy alone."""

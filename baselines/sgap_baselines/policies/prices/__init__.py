@@ -1,0 +1,5 @@
+"""Baselines that put a price on each budget, and the estimates that they share with the learned policies."""
+
+from sgap_baselines.policies.prices.policies import Discounted, DualDescent, PricePolicy, Resolve, Threshold, tunable
+
+__all__ = ["Discounted", "DualDescent", "PricePolicy", "Resolve", "Threshold", "tunable"]
