@@ -4,24 +4,69 @@ Each seen item stands for (items left / items seen) future ones, at its gain giv
 Their assignment LP over the remaining budgets is smoothed, which steadies its prices and splits ties
 evenly, and is solved in the dual by Newton steps from the last round's prices.
 
+For agent i and seen item j, let g_ij be the gain, a_ij the cost and r_i what is left, the last two as shares of the
+budget. Only pairs that gain something and fit count. Each item stands for c future ones, and is smoothed by
+t_j = temperature * max_i g_ij. The relaxation splits item j into shares x_ij and a rejected rest, of entropy H(x_j):
+
+    maximize    c sum_j (sum_i g_ij x_ij + t_j H(x_j))    subject to    c sum_j a_ij x_ij <= r_i.
+
+Its dual, in prices p >= 0, is
+
+    minimize    D(p) = sum_i r_i p_i + c sum_j t_j ln(1 + sum_i w_ij),    w_ij = exp((g_ij - p_i a_ij) / t_j),
+
+and the shares at those prices are x_ij = w_ij / (1 + sum_k w_kj). `_measure_demand` states D's derivatives, and
+`_adjust_prices` the step.
+
 Saved policies read these numbers as inputs, so a change in them needs a new inputs version.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from sgap_baselines.policies.base import Observation
 from sgap_env import BatchOracle
 from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import TOLERANCE
 from sgap_env.jit import compiled, inlined, internal, kernel, vectorized
 
+# Chosen by hand.
 SMALL_SHARE = 0.02  # less of an item than this is left out of the plan
+FEW_AGENTS = 10  # as many as the learned policies train with; more are smoothed less
+LEAST_WINDOW, WINDOW_PER_AGENT, MOST_WINDOW = 256, 16, 2048  # items kept
+SLACK_SHARE = 0.5  # a budget has no price if all that fits it would use at most this share of what is left
+DAMPING = 0.5  # the share of the Newton step that is taken
+PRICE_OFFSET = 0.1  # times the density: added to a price in the curvature's floor, so that a price of 0 can rise
+
 LANES = 16  # loops over slots run to a multiple of this, which leaves them no scalar tail
-FEW_AGENTS = 10
-TINY = 1e-250
+TINY, TINY_COST = 1e-250, 1e-30  # keep divisors above 0: any, and a cost that a gain is divided by
+_UNSET = -1.0  # a price, before an episode's first solve
+
+
+class Round(NamedTuple):
+    """Where K episodes stand, and the item on offer in each, in the instances' own units."""
+
+    n_items: Ints  # (K,)
+    n_seen: Ints  # (K,), the item on offer included
+    n_agents: Ints  # (K,), without padding
+    costs: Floats  # (K, m)
+    gains: Floats  # (K, m)
+    remaining: Floats  # (K, m)
+    budgets: Floats  # (K, m)
+
+
+def read_round(oracle: BatchOracle, observation: Observation) -> Round:
+    """What compiled code needs of a batched observation and its oracle."""
+    return Round(
+        oracle.n_items,
+        oracle.n_seen,
+        oracle.n_agents,
+        observation["costs"],
+        observation["gains"],
+        observation["remaining"],
+        observation["budgets"],
+    )
 
 
 class Book(NamedTuple):
@@ -40,46 +85,62 @@ class Book(NamedTuple):
 @inlined
 def window(n_agents: int) -> int:
     """How many of the latest items are kept."""
-    return min(max(256, 16 * n_agents), 2048)
+    return min(max(LEAST_WINDOW, WINDOW_PER_AGENT * n_agents), MOST_WINDOW)
 
 
 @inlined
 def slots_in_use(n_seen: int, n_agents: int) -> np.uint64:
+    """How many slots hold items, rounded up to a multiple of LANES."""
     return np.uint64((min(n_seen, window(n_agents)) + LANES - 1) // LANES * LANES)
 
 
 class Market:
-    """Call `update` once with every observation of a batch of episodes."""
+    """The relaxation's prices for a batch of episodes. Call `update` once with every observation.
+
+    Args:
+        oracle: The batch's oracle.
+        temperature: The smoothing, as a share of each item's best gain.
+        horizon: A factor on the number of items to come.
+        iterations: Newton steps a round.
+    """
 
     def __init__(self, oracle: BatchOracle, temperature: float, horizon: float, iterations: int) -> None:
-        self._oracle, self._settings = oracle, (float(temperature), float(horizon), iterations)
+        self._oracle = oracle
+        self._temperature, self._horizon, self._iterations = float(temperature), float(horizon), iterations
         self._book: Book | None = None
 
-    def update(self, observation: Mapping[str, Any]) -> tuple[Book, Floats]:
+    def update(self, observation: Observation) -> tuple[Book, Floats]:
         """The book with the item on offer in it, and (K, m) by how much taking it would lower the plan's gains."""
-        oracle = self._oracle
-        n_items, n_seen, n_agents = oracle.n_items, oracle.n_seen, oracle.n_agents
-        costs, budgets = observation["costs"], observation["budgets"]
-        book = self._book = self._with_room(int(n_items.max()), costs.shape[1])
-        stale = _record_decisions(book, n_seen, n_agents, oracle.last_decision)
+        oracle, now = self._oracle, read_round(self._oracle, observation)
+        book = self._book = self._with_room(int(now.n_items.max()), now.costs.shape[1])
+        stale = _record_decisions(book, now.n_seen, now.n_agents, oracle.last_decision)
         if len(stale):
-            _renew_gains(book, n_seen, n_agents, stale, oracle.gains(stale))
-        offer = (costs, observation["gains"], observation["remaining"], budgets)
-        _trade(book, n_items, n_seen, n_agents, *offer, *self._settings)
+            _renew_gains(book, now.n_seen, now.n_agents, stale, oracle.gains(stale))
+        _trade(book, now, self._temperature, self._horizon, self._iterations)
         return book, oracle.overlap(book.positions, book.plan)
 
     def _with_room(self, n_items: int, m: int) -> Book:
+        """The book, or a wider copy of it if an episode of `n_items` needs more slots."""
         old, copies = self._book, len(self._oracle)
         if old is not None and old.positions.shape[1] >= n_items:
             return old
         width = int(slots_in_use(n_items, m))
         if old is not None and old.positions.shape[1] >= width:
             return old
-        slots = (np.full((copies, width), -1) for _ in range(2))
-        shapes = [(m, width), (m, width), (width, m), (m,), (m,), (m,)]
-        book = Book(*slots, *(np.zeros((copies, *shape)) for shape in shapes))
-        for table, kept in zip(book, old or (), strict=False):
-            table[tuple(map(slice, kept.shape))] = kept
+        book = Book(
+            positions=np.full((copies, width), -1),
+            holder=np.full((copies, width), -1),
+            costs=np.zeros((copies, m, width)),
+            gains=np.zeros((copies, m, width)),
+            plan=np.zeros((copies, width, m)),
+            price=np.zeros((copies, m)),
+            surplus=np.zeros((copies, m)),
+            stranded=np.zeros((copies, m)),
+        )
+        if old is not None:
+            for table, kept in zip(book, old, strict=True):
+                corner = tuple(slice(length) for length in kept.shape)
+                table[corner] = kept
         return book
 
 
@@ -92,7 +153,7 @@ def _record_decisions(book: Book, n_seen: Ints, n_agents: Ints, decisions: Ints)
             for slot in range(width):
                 book.positions[copy, slot] = book.holder[copy, slot] = -1
             for agent in range(book.price.shape[1]):
-                book.price[copy, agent] = -1.0  # not set yet
+                book.price[copy, agent] = _UNSET
                 for slot in range(width):
                     book.gains[copy, agent, slot] = 0.0
         elif decisions[copy] >= 0:
@@ -100,7 +161,9 @@ def _record_decisions(book: Book, n_seen: Ints, n_agents: Ints, decisions: Ints)
             changed = True
     stale = np.full((len(n_seen) if changed else 0, width), -1)
     for copy in range(len(stale)):
-        for slot in range(width if decisions[copy] >= 0 else 0):
+        if decisions[copy] < 0:
+            continue
+        for slot in range(width):
             if book.holder[copy, slot] < 0:
                 stale[copy, slot] = book.positions[copy, slot]
     return stale
@@ -113,7 +176,9 @@ def _renew_gains(book: Book, n_seen: Ints, n_agents: Ints, stale: Ints, gains: F
         slots, latest = range(slots_in_use(n_seen[copy], n_agents[copy])), -1
         for slot in slots:
             latest = max(latest, stale[copy, slot])
-        for agent in range(np.uint64(n_agents[copy] if latest >= 0 else 0)):
+        if latest < 0:
+            continue
+        for agent in range(np.uint64(n_agents[copy])):
             known, before, after = book.gains[copy, agent], 0.0, 0.0
             for slot in slots:
                 if stale[copy, slot] >= 0 and known[slot] > 0.0:
@@ -126,52 +191,51 @@ def _renew_gains(book: Book, n_seen: Ints, n_agents: Ints, stale: Ints, gains: F
                     known[slot] *= after / before if book.holder[copy, slot] >= 0 else 1.0
 
 
+# The planes of `_Work.by_slot`.
+_SHARPNESS = 0  # 1 / t_j
+_BEST = 1  # the item's highest profit g_ij - p_i a_ij, where rejecting has 0
+_SECOND = 2  # its second highest
+_TOTAL = 3  # the sum of its weights, and then 1 over that
+_JOINT_COST = 4  # sum_i x_ij a_ij v_i: how fast its charge rises as the prices move along v
+_N_PLANES = 5
+
+
 class _Work(NamedTuple):
     """Scratch arrays for one solve."""
 
-    usable: Floats  # (m, W): the gain where the pair fits what is left, else 0
-    odds: Floats  # (m, W)
-    by_slot: Floats  # (5, W)
-    room: Floats  # (m,): the share of the budget left
-    density: Floats  # (m,): the scale of the price
-    demand: Floats  # (m,)
+    usable: Floats  # (m, W): g_ij, which is 0 where the pair does not fit what is left
+    odds: Floats  # (m, W): the weights, and then the shares x_ij
+    by_slot: Floats  # (_N_PLANES, W)
+    room: Floats  # (m,): r_i
+    density: Floats  # (m,): d_i = sum_j g_ij / sum_j a_ij, the scale of the price
+    demand: Floats  # (m,): sum_j a_ij x_ij
     slope: Floats  # (m,): how fast demand falls with the price
 
 
 @compiled
-def _trade(
-    book: Book,
-    n_items: Ints,
-    n_seen: Ints,
-    n_agents: Ints,
-    costs: Floats,
-    gains: Floats,
-    remaining: Floats,
-    budgets: Floats,
-    temperature: float,
-    horizon: float,
-    iterations: int,
-) -> None:
+def _trade(book: Book, now: Round, temperature: float, horizon: float, iterations: int) -> None:
+    """Enter the item on offer in the book, and move the prices and the plan."""
     most, width = book.gains.shape[1:]
-    by_agent = np.empty((4, most))
+    by_agent = np.empty((4, most))  # one allocation for the last four
     work = _Work(
-        np.empty((most, width)),
-        np.empty((most, width)),
-        np.empty((5, width)),
-        by_agent[0],
-        by_agent[1],
-        by_agent[2],
-        by_agent[3],
+        usable=np.empty((most, width)),
+        odds=np.empty((most, width)),
+        by_slot=np.empty((_N_PLANES, width)),
+        room=by_agent[0],
+        density=by_agent[1],
+        demand=by_agent[2],
+        slope=by_agent[3],
     )
-    for copy in range(len(n_seen)):
-        m, position = n_agents[copy], n_seen[copy] - 1
-        slot, size = position % window(m), slots_in_use(position + 1, m)
-        book.positions[copy, slot], book.holder[copy, slot] = position, -1
+    for copy in range(len(now.n_seen)):
+        m, seen = now.n_agents[copy], now.n_seen[copy]
+        slot, size = (seen - 1) % window(m), slots_in_use(seen, m)
+        book.positions[copy, slot], book.holder[copy, slot] = seen - 1, -1
         for agent in range(m):
-            book.costs[copy, agent, slot] = costs[copy, agent] / budgets[copy, agent]
-            book.gains[copy, agent, slot] = gains[copy, agent]
-            work.room[agent] = max(remaining[copy, agent], 0.0) / budgets[copy, agent] + TOLERANCE
-        copies = horizon * (n_items[copy] - n_seen[copy]) / min(position + 1, window(m))
+            budget = now.budgets[copy, agent]
+            book.costs[copy, agent, slot] = now.costs[copy, agent] / budget
+            book.gains[copy, agent, slot] = now.gains[copy, agent]
+            work.room[agent] = max(now.remaining[copy, agent], 0.0) / budget + TOLERANCE
+        copies = horizon * (now.n_items[copy] - seen) / min(seen, window(m))  # c
         # A softmax overrates an item by up to temperature * ln(choices), so many agents need less smoothing.
         cooling = math.log(FEW_AGENTS + 1) / math.log(m + 1) if m > FEW_AGENTS else 1.0
         _prepare(book, work, copy, m, size, copies, cooling * temperature)
@@ -183,16 +247,13 @@ def _trade(
 
 @vectorized
 def _prepare(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, temperature: float) -> None:
-    sharpness = work.by_slot[0]
+    """Find g, d and t. A price starts at 0 if its budget cannot bind, else at its last value, or at first at d_i."""
+    sharpness = work.by_slot[_SHARPNESS]
     for slot in range(size):
         sharpness[slot] = 0.0
     for agent in range(m):
-        costs, gains, usable, room = (
-            book.costs[copy, agent],
-            book.gains[copy, agent],
-            work.usable[agent],
-            work.room[agent],
-        )
+        costs, gains = book.costs[copy, agent], book.gains[copy, agent]
+        usable, room = work.usable[agent], work.room[agent]
         gain_sum = cost_sum = 0.0
         for slot in range(size):
             cost, gain = costs[slot], gains[slot]
@@ -201,10 +262,10 @@ def _prepare(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies
             gain_sum += gain
             cost_sum += cost if gain > 0.0 else 0.0
             sharpness[slot] = max(sharpness[slot], gain)
-        work.density[agent] = gain_sum / max(cost_sum, 1e-30)
-        if copies * cost_sum <= 0.5 * room:  # the budget cannot bind
+        work.density[agent] = gain_sum / max(cost_sum, TINY_COST)
+        if copies * cost_sum <= SLACK_SHARE * room:
             book.price[copy, agent] = 0.0
-        elif book.price[copy, agent] < 0.0:
+        elif book.price[copy, agent] < 0.0:  # unset
             book.price[copy, agent] = work.density[agent]
     for slot in range(size):  # smoothing is relative to each item's own best gain
         sharpness[slot] = 1.0 / max(temperature * sharpness[slot], TINY)
@@ -212,7 +273,7 @@ def _prepare(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies
 
 @inlined
 def _decay(logit: float) -> float:
-    """Nearly exp(logit) for logit <= 0, in arithmetic that vectorizes."""
+    """max(1 + logit / 8, 0)^8: nearly exp(logit) for logit <= 0, in arithmetic that vectorizes."""
     power = max(1.0 + 0.125 * logit, 0.0)
     power *= power
     power *= power
@@ -221,16 +282,21 @@ def _decay(logit: float) -> float:
 
 @vectorized
 def _measure_demand(book: Book, work: _Work, copy: int, m: int, size: np.uint64) -> float:
-    """Split each item by a softmax of its profits, leave the shares in `odds`, and return the joint slope."""
-    sharpness, best, second, total, mean = (
-        work.by_slot[0],
-        work.by_slot[1],
-        work.by_slot[2],
-        work.by_slot[3],
-        work.by_slot[4],
-    )
+    """Split each item by a softmax of its profits, and measure the derivatives of D:
+
+        -dD/dp_i   = c demand_i - r_i,    demand_i    = sum_j a_ij x_ij
+        d2D/dp_i^2 = c slope_i,           slope_i     = sum_j a_ij^2 x_ij (1 - x_ij) / t_j
+        v' D'' v   = c joint_slope,       joint_slope = sum_j (sum_i x_ij (a_ij v_i)^2 - (sum_i x_ij a_ij v_i)^2) / t_j
+
+    The direction v moves the prices together: v_i is d_i where p_i > 0, and else 0. The softmax subtracts each item's
+    best profit and takes `_decay` for exp, so x is close to the module's formula and not equal to it.
+
+    The shares stay in `odds`, and the joint slope is returned.
+    """
+    sharpness, best, second = work.by_slot[_SHARPNESS], work.by_slot[_BEST], work.by_slot[_SECOND]
+    total, joint_cost = work.by_slot[_TOTAL], work.by_slot[_JOINT_COST]
     for slot in range(size):
-        best[slot] = second[slot] = mean[slot] = 0.0
+        best[slot] = second[slot] = joint_cost[slot] = 0.0
     for agent in range(m):
         costs, usable, price = book.costs[copy, agent], work.usable[agent], book.price[copy, agent]
         for slot in range(size):
@@ -238,14 +304,10 @@ def _measure_demand(book: Book, work: _Work, copy: int, m: int, size: np.uint64)
             second[slot] = max(second[slot], min(top, profit))
             best[slot] = max(top, profit)
     for slot in range(size):
-        total[slot] = _decay(-best[slot] * sharpness[slot])
+        total[slot] = _decay(-best[slot] * sharpness[slot])  # the weight of rejecting
     for agent in range(m):
-        costs, usable, odds, price = (
-            book.costs[copy, agent],
-            work.usable[agent],
-            work.odds[agent],
-            book.price[copy, agent],
-        )
+        costs, price = book.costs[copy, agent], book.price[copy, agent]
+        usable, odds = work.usable[agent], work.odds[agent]
         surplus = 0.0
         for slot in range(size):
             profit = usable[slot] - price * costs[slot]
@@ -265,25 +327,33 @@ def _measure_demand(book: Book, work: _Work, copy: int, m: int, size: np.uint64)
         for slot in range(size):
             share, cost = odds[slot] * total[slot], costs[slot]
             odds[slot] = share
-            mean[slot] += share * cost * density
+            joint_cost[slot] += share * cost * density
             demand += share * cost
             square += share * cost * cost * sharpness[slot]
             slope += share * cost * cost * sharpness[slot] * (1.0 - share)
         work.demand[agent], work.slope[agent] = demand, slope
         joint_slope += square * density * density
     for slot in range(size):
-        joint_slope -= mean[slot] * sharpness[slot] * mean[slot]
+        joint_slope -= joint_cost[slot] * sharpness[slot] * joint_cost[slot]
     return max(joint_slope, 0.0)
 
 
 @internal
 def _adjust_prices(price: Floats, work: _Work, m: int, copies: float, joint_slope: float) -> None:
-    """A damped Newton step per agent, and one for all together: rivals for the same items rise and fall as one."""
+    """A damped Newton step per agent, and one for all together: rivals for the same items rise and fall as one.
+
+        excess_i = c demand_i - r_i
+        floor_i  = (c demand_i + r_i) / (p_i + PRICE_OFFSET d_i)
+        joint    = sum_i v_i excess_i / (c joint_slope + sum_i v_i^2 floor_i)
+        p_i     <- max(p_i + DAMPING (excess_i / (c slope_i + floor_i) + joint v_i), 0)
+
+    The floor is added to the curvature, which bounds the step where demand looks flat. An agent with no usable pair
+    gets the price 0.
+    """
     room, density, demand, slope = work.room, work.density, work.demand, work.slope
     joint_excess, joint_curvature = 0.0, copies * joint_slope
     for agent in range(m):
-        # Demand is taken to be at least this elastic, which bounds the step where it looks flat.
-        floor = (copies * demand[agent] + room[agent]) / max(price[agent] + 0.1 * density[agent], TINY)
+        floor = (copies * demand[agent] + room[agent]) / max(price[agent] + PRICE_OFFSET * density[agent], TINY)
         slope[agent] = copies * slope[agent] + floor
         if price[agent] > 0.0:
             joint_excess += density[agent] * (copies * demand[agent] - room[agent])
@@ -293,11 +363,12 @@ def _adjust_prices(price: Floats, work: _Work, m: int, copies: float, joint_slop
         step = (copies * demand[agent] - room[agent]) / slope[agent]
         if price[agent] > 0.0:
             step += joint * density[agent]
-        price[agent] = max(price[agent] + 0.5 * step, 0.0) if density[agent] > 0.0 else 0.0
+        price[agent] = max(price[agent] + DAMPING * step, 0.0) if density[agent] > 0.0 else 0.0
 
 
 @vectorized
 def _write_plan(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, on_offer: int) -> None:
+    """The plan is c x_ij, with the shares that were measured before the last step."""
     plan = book.plan[copy]
     for agent in range(np.uint64(m)):
         costs, shares = book.costs[copy, agent], work.odds[agent]
@@ -308,6 +379,6 @@ def _write_plan(book: Book, work: _Work, copy: int, m: int, size: np.uint64, cop
             planned += share
             too_large += share if costs[slot] > after else 0.0
         for slot in range(size):
-            plan[slot, agent] = copies * shares[slot] * (shares[slot] > SMALL_SHARE)
+            plan[slot, agent] = copies * shares[slot] if shares[slot] > SMALL_SHARE else 0.0
         book.stranded[copy, agent] = max(after, 0.0) * too_large / max(planned, TINY)
         book.surplus[copy, agent] *= copies

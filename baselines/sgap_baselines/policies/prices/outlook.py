@@ -7,17 +7,31 @@ Saved policies read these numbers as inputs, so a change in them needs a new inp
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sgap_baselines.policies.prices.market import TINY
+from sgap_baselines.policies.base import Observation
+from sgap_baselines.policies.prices.market import TINY, TINY_COST, Round, read_round
 from sgap_env import BatchOracle
-from sgap_env.arrays import Floats, Ints
+from sgap_env.arrays import Floats
 from sgap_env.jit import compiled
 
-_PAIRS, _LONE, _COST, _SPREAD, _RECENT_LONE, _RECENT_GAIN, _RECENT_EXCLUSIVE = range(7)
+USUAL_ITEMS = 100  # rates per item are given for an episode of this length, the default family's
+
+# An agent's running sums. The first four are over its pairs that have a lone gain.
+_PAIRS = 0  # their number
+_LONE = 1  # their lone gains
+_COST = 2  # their costs
+_DEVIATION = 3  # the squared distances of their lone gains from their items' means
+_RECENT_LONE = 4  # lone gains, with the older ones fading
+_RECENT_GAIN = 5  # gains, likewise
+_RECENT_EXCLUSIVE = 6  # exclusive gains, likewise
+_N_SUMS = 7
+
+# The planes that `_estimate` returns: the fields of `Prospects` after the first two, in their order.
+_N_ESTIMATES = 6
+_OWN_SCALE, _SCALE, _SPREAD, _MEAN_COST, _FRESH, _FRESH_EXCLUSIVE = range(_N_ESTIMATES)
 
 
 class Prospects(NamedTuple):
@@ -34,68 +48,62 @@ class Prospects(NamedTuple):
 
 
 class Outlook:
-    """Call `update` once with every observation of a batch of episodes. `forget` is per item, in an episode of 100."""
+    """Running estimates for a batch of episodes. Call `update` once with every observation.
+
+    Args:
+        oracle: The batch's oracle.
+        forget: The share of the recent sums that fades with each item. Past 100 items it shrinks in proportion.
+    """
 
     def __init__(self, oracle: BatchOracle, forget: float) -> None:
         self._oracle, self._forget = oracle, float(forget)
         self._sums: Floats | None = None
 
-    def update(self, observation: Mapping[str, Any]) -> Prospects:
-        oracle, gains = self._oracle, observation["gains"]
+    def update(self, observation: Observation) -> Prospects:
+        """The estimates, with the item on offer counted in."""
+        now = read_round(self._oracle, observation)
         if self._sums is None:
-            self._sums = np.zeros((*gains.shape, 7))
-        lone, exclusive = oracle.offer_gains()
-        offer = (observation["costs"], observation["budgets"], gains, lone, exclusive)
-        counts = (oracle.n_items, oracle.n_seen, oracle.n_agents)
-        return Prospects(lone, exclusive, *_estimate(self._sums, self._forget, *counts, *offer))
+            self._sums = np.zeros((*now.gains.shape, _N_SUMS))
+        lone, exclusive = self._oracle.offer_gains()
+        return Prospects(lone, exclusive, *_estimate(self._sums, self._forget, now, lone, exclusive))
 
 
 @compiled
-def _estimate(
-    all_sums: Floats,
-    forget: float,
-    n_items: Ints,
-    n_seen: Ints,
-    n_agents: Ints,
-    costs: Floats,
-    budgets: Floats,
-    gains: Floats,
-    lone: Floats,
-    exclusive: Floats,
-) -> Floats:
-    found = np.zeros((6, len(gains), gains.shape[1]))
-    for copy in range(len(gains)):
-        sums, m, keep = all_sums[copy], n_agents[copy], 1.0 - forget * 100 / max(n_items[copy], 100)
+def _estimate(all_sums: Floats, forget: float, now: Round, lone: Floats, exclusive: Floats) -> Floats:
+    found = np.zeros((_N_ESTIMATES, len(lone), lone.shape[1]))
+    for copy in range(len(lone)):
+        sums, m = all_sums[copy], now.n_agents[copy]
+        keep = 1.0 - forget * USUAL_ITEMS / max(now.n_items[copy], USUAL_ITEMS)
         offered = total = 0.0
         for agent in range(m):
             offered += lone[copy, agent] > 0.0
             total += lone[copy, agent]
-            for column in range(sums.shape[1] if n_seen[copy] == 1 else 0):
-                sums[agent, column] = 0.0
-        pairs = value = cost = spread = 0.0
+            if now.n_seen[copy] == 1:  # a new episode
+                for column in range(_N_SUMS):
+                    sums[agent, column] = 0.0
+        pairs = value = cost = deviation = 0.0
         for agent in range(m):
             own, alone = sums[agent], lone[copy, agent]
             if alone > 0.0:
                 own[_PAIRS] += 1.0
                 own[_LONE] += alone
-                own[_COST] += costs[copy, agent]
-                own[_SPREAD] += (alone - total / offered) ** 2
+                own[_COST] += now.costs[copy, agent]
+                own[_DEVIATION] += (alone - total / offered) ** 2
             own[_RECENT_LONE] = keep * own[_RECENT_LONE] + alone
-            own[_RECENT_GAIN] = keep * own[_RECENT_GAIN] + gains[copy, agent]
+            own[_RECENT_GAIN] = keep * own[_RECENT_GAIN] + now.gains[copy, agent]
             own[_RECENT_EXCLUSIVE] = keep * own[_RECENT_EXCLUSIVE] + exclusive[copy, agent]
-            pairs, value, cost, spread = (
-                pairs + own[_PAIRS],
-                value + own[_LONE],
-                cost + own[_COST],
-                spread + own[_SPREAD],
-            )
+            pairs += own[_PAIRS]
+            value += own[_LONE]
+            cost += own[_COST]
+            deviation += own[_DEVIATION]
         pairs = max(pairs, 1.0)
         for agent in range(m):
             own = sums[agent]
-            found[0, copy, agent] = own[_LONE] / own[_PAIRS] if own[_PAIRS] else value / pairs
-            found[1, copy, agent] = value / pairs
-            found[2, copy, agent] = math.sqrt(spread / pairs)
-            found[3, copy, agent] = max(cost / pairs / budgets[copy, agent], 1e-30)
-            found[4, copy, agent] = min((own[_RECENT_GAIN] + TINY) / (own[_RECENT_LONE] + TINY), 1.0)
-            found[5, copy, agent] = min((own[_RECENT_EXCLUSIVE] + TINY) / (own[_RECENT_LONE] + TINY), 1.0)
+            recent_lone = own[_RECENT_LONE] + TINY
+            found[_OWN_SCALE, copy, agent] = own[_LONE] / own[_PAIRS] if own[_PAIRS] else value / pairs
+            found[_SCALE, copy, agent] = value / pairs
+            found[_SPREAD, copy, agent] = math.sqrt(deviation / pairs)
+            found[_MEAN_COST, copy, agent] = max(cost / pairs / now.budgets[copy, agent], TINY_COST)
+            found[_FRESH, copy, agent] = min((own[_RECENT_GAIN] + TINY) / recent_lone, 1.0)
+            found[_FRESH_EXCLUSIVE, copy, agent] = min((own[_RECENT_EXCLUSIVE] + TINY) / recent_lone, 1.0)
     return found
