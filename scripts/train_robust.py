@@ -26,6 +26,8 @@ from sgap_env.files import write_atomically
 from sgap_env.objectives import Linear
 
 SEARCH_SEEDS = 1000
+
+# All the numbers of this recipe, here and in the random points below, were chosen by hand.
 # Shares of the training episodes. The rest are the ordinary families'.
 EARLY_SHARES = {"found": 0.2, "needle": 0.26, "crowd": 0.08, "planted": 0.05, "random": 0.03, "stress": 0.04}
 LATE_SHARES = {
@@ -39,8 +41,21 @@ LATE_SHARES = {
 }
 # One search misses most weaknesses, so the last early policy meets many. The late rounds take smaller steps.
 EARLY_ROUNDS, MANY_SEARCHES = 2, 6
-JITTER = 0.06
+LATE_RATE_SHARE, LATE_BALANCE = 0.5, 0.2
+JITTER = 0.06  # the standard deviation of each coordinate around a point that was tried
+RATIO_OFFSET = 0.05  # such a point is drawn in proportion to 1 / (its ratio + this)^2
+START_RATIO = 0.2  # stands in for the ratios of the searches' starting points
+LEAST_ITEMS, MOST_ITEMS = 20, 200  # of a planted or stress instance
+TRAPS = 32  # in the validation, each played in as many orders
+# The policy that ships is the best of the last rounds, on each search's lowest points.
+LAST_ROUNDS, LOWEST_POINTS, FINAL_ORDERS = 3, 2, 256
 Found = list[tuple[float, list[float]]]  # ratio and point
+
+
+def pool_of(tried: Found) -> tuple[list[list[float]], list[float]]:
+    """The points, and their cumulative weights."""
+    weights = [(ratio + RATIO_OFFSET) ** -2 for ratio, _ in tried]
+    return [point for _, point in tried], np.cumsum(weights).tolist()
 
 
 class AdversarialMixture(Mixture):
@@ -53,10 +68,8 @@ class AdversarialMixture(Mixture):
     def __init__(self, config: TrainConfig, searches: list[Found], shares: dict[str, float]) -> None:
         super().__init__(config)
         self.shares = shares | {"ordinary": 1 - sum(shares.values())}
-        self.pools = {
-            kind: ([point for _, point in tried], np.cumsum([(ratio + 0.05) ** -2 for ratio, _ in tried]).tolist())
-            for kind, tried in (("found", [each for tried in searches for each in tried]), ("latest", searches[-1]))
-        }
+        everything = [each for tried in searches for each in tried]
+        self.pools = {"found": pool_of(everything), "latest": pool_of(searches[-1])}
 
     def draw(self, seed: int) -> Instance:
         rng = random.Random(seed)
@@ -64,10 +77,13 @@ class AdversarialMixture(Mixture):
         if kind == "ordinary":
             return super().draw(seed)
         if kind == "planted":
-            return plant_whale(generate(rng.choice(["gap", "adwords", "typed"]), seed, rng.randint(20, 200)), rng)
+            name = rng.choice(["gap", "adwords", "typed"])
+            return plant_whale(generate(name, seed, rng.randint(LEAST_ITEMS, MOST_ITEMS)), rng)
         if kind == "stress":
             name = rng.choice(STRESS_FAMILIES)
-            return generate(name, seed, rng.randint(20, 200), min(FAMILIES[name].n_agents, self.n_agents))
+            return generate(
+                name, seed, rng.randint(LEAST_ITEMS, MOST_ITEMS), min(FAMILIES[name].n_agents, self.n_agents)
+            )
         if kind in self.pools:
             points, cumulative = self.pools[kind]
             (point,) = rng.choices(points, cum_weights=cumulative)
@@ -77,7 +93,7 @@ class AdversarialMixture(Mixture):
         return decode(crowd_point(rng, needle=kind != "crowd", narrow=kind == "narrow")).instance()
 
     def validation(self) -> list[FixedEpisodes]:
-        ordinary, seeds = super().validation(), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 32)
+        ordinary, seeds = super().validation(), range(VALIDATION_SEEDS, VALIDATION_SEEDS + TRAPS)
         traps = [decode(crowd_point(random.Random(seed), needle=True)).instance() for seed in seeds]
         return ordinary + [FixedEpisodes([trap] * len(seeds), seeds) for trap in traps]
 
@@ -91,7 +107,8 @@ def crowd_point(rng: random.Random, needle: bool, narrow: bool = False) -> list[
         agents, crowd = rng.uniform(0.5, 1.0), [each._replace(reach=0.3 * each.reach**2) for each in crowd]
     height = max(each.value for each in crowd) + rng.uniform(0.1, 0.4)
     cost, reach = rng.choice([1.0, 1.0, rng.random()]), rng.choice([0.0, rng.random()])
-    rare = ClassPoint((0.3 + 0.45 * rng.random() ** 4) * needle, cost, height, span=1.0, reach=reach)
+    few = 0.3 + 0.45 * rng.random() ** 4  # the size coordinate, mostly that of one item
+    rare = ClassPoint(few if needle else 0.0, cost, height, span=1.0, reach=reach)
     return [size, agents, kind, *(x for each in (*crowd, rare) for x in each)]
 
 
@@ -117,8 +134,8 @@ def search(policy: str, turn: int, budget: int, out: Path) -> Found:
 
 def hardiest(folders: list[Path], searches: list[Found]) -> LearnedPolicy:
     """The policy with the highest worst ratio on every search's lowest points."""
-    seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 256)
-    points = [point for tried in searches for _, point in sorted(tried)[:2]]
+    seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + FINAL_ORDERS)
+    points = [point for tried in searches for _, point in sorted(tried)[:LOWEST_POINTS]]
     pool = [FixedEpisodes([decode(point).instance()] * len(seeds), seeds) for point in points]
     policies = [load_policy(folder) for folder in folders]
     worst = [min(episodes.score(policy) for episodes in pool) for policy in policies]
@@ -137,19 +154,17 @@ def main() -> None:
     arguments = parser.parse_args()
     config = TrainConfig.from_toml(arguments.config)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    policy, searches = config.init, [[(0.2, point.tolist()) for point in STRESS_STARTS.values()]]
+    policy, searches = config.init, [[(START_RATIO, point.tolist()) for point in STRESS_STARTS.values()]]
     for turn in range(1, arguments.rounds + 1):
         settings, shares = dataclasses.replace(config, init=policy, seed=turn), EARLY_SHARES
         if turn > EARLY_ROUNDS:
-            settings, shares = (
-                dataclasses.replace(settings, learning_rate=config.learning_rate / 2, balance=0.2),
-                LATE_SHARES,
-            )
+            rate = LATE_RATE_SHARE * config.learning_rate
+            settings, shares = dataclasses.replace(settings, learning_rate=rate, balance=LATE_BALANCE), LATE_SHARES
         policy = str(arguments.out / f"round-{turn}")
         train(settings, policy, mixture=AdversarialMixture(settings, searches, shares))
         for _ in range(MANY_SEARCHES if turn == EARLY_ROUNDS else 1):
             searches.append(search(policy, len(searches), arguments.budget, arguments.out))
-    last_rounds = [arguments.out / f"round-{turn}" for turn in range(1, arguments.rounds + 1)][-3:]
+    last_rounds = [arguments.out / f"round-{turn}" for turn in range(1, arguments.rounds + 1)][-LAST_ROUNDS:]
     hardiest(last_rounds, searches[1:]).save(arguments.out)
 
 

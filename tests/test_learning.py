@@ -11,9 +11,11 @@ from scipy import special
 
 from sgap_agents import load_policy
 from sgap_agents.config import ABLATIONS, TrainConfig
-from sgap_agents.playing.inputs import MOST_TERM, N_COLUMNS, N_INPUTS, PRESENT, TERMS, USEFUL, Inputs, _pace
+from sgap_agents.playing.inputs import Inputs
+from sgap_agents.playing.inputs.columns import MOST_TERM, N_COLUMNS, N_INPUTS, TERMS, WIDTH, Input
+from sgap_agents.playing.inputs.pace import pace
 from sgap_agents.playing.policy import LOGIT_GAIN, SHIPPED_FOLDER, LearnedPolicy, weight_shapes
-from sgap_agents.training.env import WIDTH, hidden_columns
+from sgap_agents.training.env import hidden_columns
 from sgap_agents.training.mixture import Mixture
 from sgap_agents.training.network import ActorCritic
 from sgap_agents.training.optimizer import Soap
@@ -21,6 +23,7 @@ from sgap_agents.training.run import make_model, train
 from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode
 from sgap_baselines.adversary.space import DIMENSIONS
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
+from sgap_baselines.policies.prices.market import Round
 from sgap_env import Instance, SgapError, generate
 from sgap_env.families import FAMILIES
 from sgap_env.objectives import Coverage, Linear
@@ -43,7 +46,7 @@ def episode_inputs(instance):
 
 def constant_logit(logit):
     weights = {name: np.zeros(shape, np.float32) for name, shape in weight_shapes(2).items()}
-    weights["direct.weight"][0, PRESENT] = logit / LOGIT_GAIN
+    weights["direct.weight"][0, Input.PRESENT] = logit / LOGIT_GAIN
     return weights
 
 
@@ -137,7 +140,7 @@ def test_numpy_equals_torch_whatever_the_padding_and_the_critics_columns(name):
     padded[:, :5, :N_COLUMNS] = rows
     padded[:, :, N_COLUMNS:] = np.random.default_rng(0).random((100, 8, WIDTH - N_COLUMNS))
     found = network(torch.tensor(padded).flatten(1))[0].detach().numpy()
-    useful = rows[:, :, USEFUL] > 0
+    useful = rows[:, :, Input.USEFUL] > 0
     logits = np.where(useful, policy.logits(rows).astype(float), -1e300)
     best = logits.max(axis=1, keepdims=True)
     expected = special.log_expit(best) + special.log_softmax(logits, axis=1)
@@ -160,7 +163,7 @@ def test_playing_and_training_sample_the_same_chances():
     trained = make_model(config, Mixture(config), len(policy.weights["embed.bias"])).policy
     actor, rows = trained.mlp_extractor.actor, torch.zeros(copies, 3, WIDTH)
     actor.load_state_dict({key: torch.tensor(policy.weights[key]) for key in actor.state_dict()})
-    rows[:, :, [PRESENT, USEFUL]] = 1
+    rows[:, :, [Input.PRESENT, Input.USEFUL]] = 1
     actions, _, log_chances = trained(rows)
     assert np.bincount(actions) / copies == pytest.approx(expected, abs=0.025)
     _, again, entropy = trained.evaluate_actions(rows, actions)
@@ -203,19 +206,26 @@ def test_soap_learns_the_small_differences_of_correlated_inputs_sooner_than_adam
     assert error(Soap) < min(0.2, error(torch.optim.Adam) / 2)
 
 
-def test_charges_rise_with_overspending_the_more_in_a_large_market():
-    def pace(left, mean_cost, price=(1.0, 0.0)):
-        return _pace(np.array(price), np.array([left, 1.0]), np.ones(2), np.full(2, mean_cost), 2, 500, 499)
+def pace_halfway(price, left, mean_cost):
+    """At item 500 of 999, with budgets of 1."""
+    ones = np.ones((1, len(left)))
+    now = Round([999], [500], [len(left)], costs=ones, gains=ones, remaining=np.array([left]), budgets=ones)
+    return pace(now, 0, np.array(price), np.full(len(left), mean_cost))
 
-    assert pace(0.4, 0.004) > pace(0.4, 0.1) > 1 > pace(0.6, 0.1) > pace(0.6, 0.004)
-    assert pace(0.5, 0.004) == pytest.approx(1, abs=0.01)
-    assert pace(0.4, 0.004, price=(0.0, 0.0)) == 1
+
+def test_charges_rise_with_overspending_the_more_in_a_large_market():
+    def factor(left, mean_cost, price=(1.0, 0.0)):
+        return pace_halfway(price, [left, 1.0], mean_cost)
+
+    assert factor(0.4, 0.004) > factor(0.4, 0.1) > 1 > factor(0.6, 0.1) > factor(0.6, 0.004)
+    assert factor(0.5, 0.004) == pytest.approx(1, abs=0.01)
+    assert factor(0.4, 0.004, price=(0.0, 0.0)) == 1
 
 
 def test_spent_budgets_count_toward_the_pace_of_a_large_matching():
     def pace_at_half_time(spent):
-        left, ones = 1.0 * (np.arange(500) >= spent), np.ones(500)
-        return _pace(left, left, ones, ones, 500, 500, 499)
+        left = 1.0 * (np.arange(500) >= spent)
+        return pace_halfway(left, left, 1.0)
 
     assert pace_at_half_time(200) < 0.8
     assert pace_at_half_time(250) == pytest.approx(1, abs=0.05)

@@ -15,30 +15,64 @@ ABLATIONS = ("history", "prices", "overlap", "outlook", "terms", "privileged", "
 
 @dataclass(frozen=True)
 class TrainConfig:
-    families: tuple[str, ...] = ()  # the default family if no instances are given either; repeats weigh more
-    instances: tuple[str, ...] = ()  # paths
-    index: int = 0  # of the problem within each file
-    options: dict[str, Any] = field(default_factory=dict)  # for the families: n_items, n_agents, tightness...
-    vary: float = 0.0  # the share of a family's instances that get random sizes, budgets and options
+    """The settings of a training run. The numbers among the defaults were chosen by hand.
+
+    Args:
+        families: Names of families to train on; one named twice is drawn twice as often. With no `instances`
+            either, the default family.
+        instances: Paths of instance files to train on.
+        index: Which problem of each file, counting from 0.
+        options: For the families, such as `n_items`, `n_agents` and `tightness`.
+        vary: The share of a family's instances that get random sizes, budgets and options.
+        steps: Environment steps in all, rounded up to whole updates.
+        seed: Fixes the first weights and the training episodes.
+        init: A shipped policy or a training folder to start from.
+        hidden: Units per layer. `init` brings its own.
+        stochastic: Whether the trained policy samples its actions.
+        watch: The share of the items during which a fixed rule holds the network back.
+        copies: Copies of the environment, a multiple of `twins`.
+        twins: How many copies play the same instances and orders, and are each other's baseline.
+        rollout: Steps per copy between updates.
+        batch_size: Steps in each gradient step.
+        epochs: Passes over each rollout.
+        learning_rate: It falls linearly, after a short warm-up.
+        gae_lambda: PPO's lambda for the advantages. Gamma is 1.
+        entropy: The weight of the entropy bonus. It falls linearly too.
+        balance: An instance's rewards are scaled by this power of how many items offline greedy takes.
+        validate_every: Steps between validations, and between checkpoints.
+        validation_episodes: Episodes in each validation, on fixed tuning seeds.
+        keep_last: Keep the last checkpoint, and not the one that validated best.
+        without: Ablations, from `ABLATIONS`.
+
+    Raises:
+        SgapError: A setting has the wrong type or is out of range, or `copies` does not go with `twins` or
+            `batch_size`.
+    """
+
+    families: tuple[str, ...] = ()
+    instances: tuple[str, ...] = ()
+    index: int = 0
+    options: dict[str, Any] = field(default_factory=dict)
+    vary: float = 0.0
     steps: int = 12_000_000
     seed: int = 0
-    init: str | None = None  # a shipped policy or a training folder to start from
-    hidden: int = 32  # units per layer; `init` brings its own
+    init: str | None = None
+    hidden: int = 32
     stochastic: bool = False
-    watch: float = 0.0  # the share of the items during which a fixed rule holds the network back
+    watch: float = 0.0
     copies: int = 160
-    twins: int = 8  # copies that play the same instances and orders, and are each other's baseline
-    rollout: int = 100  # steps per copy between updates
+    twins: int = 8
+    rollout: int = 100
     batch_size: int = 2000
     epochs: int = 1
-    learning_rate: float = 0.006  # falls linearly
+    learning_rate: float = 0.006
     gae_lambda: float = 0.97
-    entropy: float = 0.05  # falls linearly too
-    balance: float = 0.5  # an instance's rewards are scaled by this power of how many items its optimum takes
-    validate_every: int = 1_000_000  # steps; also the distance between checkpoints
+    entropy: float = 0.05
+    balance: float = 0.5
+    validate_every: int = 1_000_000
     validation_episodes: int = 1024
-    keep_last: bool = False  # the last checkpoint, and not the one that validated best
-    without: tuple[str, ...] = ()  # ablations
+    keep_last: bool = False
+    without: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("families", "instances", "without"):
@@ -66,11 +100,23 @@ class TrainConfig:
 
     @classmethod
     def from_toml(cls, path: Path) -> "TrainConfig":
+        """Read settings from a file.
+
+        Args:
+            path: A TOML file whose keys are the names of settings.
+
+        Returns:
+            Those settings, and the defaults for the rest.
+
+        Raises:
+            SgapError: The file cannot be read, or a setting is unknown or invalid.
+        """
         try:
             settings = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
         except (OSError, ValueError) as error:
             raise SgapError(f"cannot read {path} as TOML: {error}") from None
         known = [each.name for each in dataclasses.fields(cls)]
-        for name in settings.keys() - set(known):
-            raise unknown_name(f"setting in {path}", name, known)
+        unknown = [name for name in settings if name not in known]
+        if unknown:
+            raise unknown_name(f"setting in {path}", unknown[0], known)
         return cls(**settings)

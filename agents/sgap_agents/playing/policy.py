@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sgap_agents.playing.inputs import INPUTS_VERSION, N_COLUMNS, N_INPUTS, N_TERMS, TERMS, USEFUL, Inputs, Rows
+from sgap_agents.playing.inputs import INPUTS_VERSION, Inputs
+from sgap_agents.playing.inputs.columns import N_COLUMNS, N_INPUTS, N_TERMS, TERMS, Input, Rows
 from sgap_agents.playing.watch import Watch
 from sgap_baselines.policies.adapters import adapt
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
@@ -21,12 +23,15 @@ from sgap_env.files import read_record, write_atomically
 
 POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 1
 SHIPPED_FOLDER = Path(__file__).parent.with_name("shipped")
+# Chosen by hand. Saved weights depend on them.
 LOGIT_GAIN, LOG_FACTOR_GAIN = 1.0, 0.1  # how far the network's outputs move a logit, and a factor's logarithm
-LOG_FACTOR_LIMIT = 5.0
+LOG_FACTOR_LIMIT = 5.0  # on that logarithm, either way
 Weights = dict[str, Rows]
+Arrays = dict[str, NDArray[Any]]
 
 
 def weight_shapes(hidden: int) -> dict[str, tuple[int, ...]]:
+    """The arrays that playing needs, for a network with `hidden` units per layer."""
     return {
         "embed.weight": (hidden, N_INPUTS),
         "embed.bias": (hidden,),
@@ -40,9 +45,17 @@ def weight_shapes(hidden: int) -> dict[str, tuple[int, ...]]:
 
 
 class LearnedPolicy(BatchPolicy):
-    """One network for every agent. A stochastic policy samples its actions; the others take the likeliest.
+    """One network for every agent. The best agent's logit decides whether the item is taken.
 
-    The best agent's logit decides whether the item is taken. `watch` is the share of the items that `Watch` restricts.
+    `load_policy` and `train` make these.
+
+    Args:
+        weights: float32 arrays with the names and shapes of `weight_shapes`.
+        stochastic: Sample the actions, instead of taking the likeliest.
+        watch: The share of the items during which a fixed rule holds the network back.
+
+    Raises:
+        SgapError: `watch` is not a number from 0 to 1.
     """
 
     method: str | None = None  # shared by the runs that differ only in their seed
@@ -51,7 +64,14 @@ class LearnedPolicy(BatchPolicy):
         self.weights, self.stochastic, self.watch = weights, stochastic, real_number("watch", watch, 0.0, 1.0)
 
     def logits(self, rows: Rows) -> Rows:
-        """(K, m) from (K, m, N_COLUMNS): the gain less its discounts and charges, each with the network's factor."""
+        """Run the network.
+
+        Args:
+            rows: (K, m, N_COLUMNS), from `Inputs`.
+
+        Returns:
+            (K, m): a free output plus a sharpness times the gain less the other terms, each with the network's factor.
+        """
         w, columns = self.weights, rows.reshape(-1, N_COLUMNS)
         flat, terms = columns[:, :N_INPUTS], columns[:, TERMS]
         first = np.maximum(flat @ w["embed.weight"].T + w["embed.bias"], 0)
@@ -59,11 +79,11 @@ class LearnedPolicy(BatchPolicy):
         context = pooled @ w["context.weight"].T + w["context.bias"]
         second = np.maximum((first @ w["own.weight"].T).reshape(*rows.shape[:2], -1) + context[:, None], 0)
         outputs = second.reshape(len(flat), -1) @ w["head.weight"].T + flat @ w["direct.weight"].T
-        factors = (
-            np.exp((LOG_FACTOR_GAIN * outputs[:, 1:]).clip(-LOG_FACTOR_LIMIT, LOG_FACTOR_LIMIT)) * w["term_weights"]
-        )
-        margin = terms[:, 0] + (factors[:, 1:] * terms[:, 1:]).sum(axis=1)
-        return np.asarray(LOGIT_GAIN * outputs[:, 0] + factors[:, 0] * margin).reshape(rows.shape[:2])
+        free, log_factors = outputs[:, 0], LOG_FACTOR_GAIN * outputs[:, 1:]
+        factors = np.exp(log_factors.clip(-LOG_FACTOR_LIMIT, LOG_FACTOR_LIMIT)) * w["term_weights"]
+        gain, sharpness = terms[:, 0], factors[:, 0]
+        margin = gain + (factors[:, 1:] * terms[:, 1:]).sum(axis=1)
+        return np.asarray(LOGIT_GAIN * free + sharpness * margin).reshape(rows.shape[:2])
 
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         super().start(oracle, rng)
@@ -72,23 +92,39 @@ class LearnedPolicy(BatchPolicy):
     def decide(self, observation: Observation) -> Ints:
         rows, _ = self._inputs(observation)
         self._watch.restrict(observation, rows)
-        logits = np.where(rows[:, :, USEFUL] > 0, self.logits(rows), -np.inf)
+        logits = np.where(rows[:, :, Input.USEFUL] > 0, self.logits(rows), -np.inf)
         best = logits.max(axis=1)
         if self.stochastic:
-            best, logits = best + self.rng.logistic(size=len(best)), logits + self.rng.gumbel(size=logits.shape)
+            best = best + self.rng.logistic(size=len(best))  # above 0 with the chance sigmoid(best)
+            logits = logits + self.rng.gumbel(size=logits.shape)  # their argmax follows the softmax
         return np.asarray(np.where(best > 0, logits.argmax(axis=1), logits.shape[1]))
 
     def save(self, folder: Path) -> None:
+        """Write the policy so that `load_policy` reads it.
+
+        Args:
+            folder: Where `policy.json` and `weights.npz` go. Earlier ones are replaced.
+        """
         write_arrays(folder / "weights.npz", self.weights)
         record = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "inputs": INPUTS_VERSION}
         record |= {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}
         write_atomically(folder / "policy.json", json.dumps(record, indent=1) + "\n")
 
 
-def load_policy(
-    name_or_folder: str | PathLike[str], *, statistics: Any = None, deterministic: bool | None = None
-) -> Policy:
-    """A shipped policy or a training folder, neither of which is unpickled, or a Stable-Baselines3 `.zip`, which is."""
+def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
+    """Load a learned policy.
+
+    Args:
+        name_or_folder: A shipped policy's name or a training folder, neither of which is unpickled, or a
+            Stable-Baselines3 `.zip`, which is.
+
+    Returns:
+        A `LearnedPolicy`, or for a `.zip` the model as a policy.
+
+    Raises:
+        SgapError: There is no policy there, its files are damaged or need a newer sgap-env, or a `.zip` is given
+            without the `train` extra.
+    """
     path = SHIPPED_FOLDER / str(name_or_folder) if name_or_folder in SHIPPED else Path(name_or_folder)
     if path.suffix == ".zip" and path.is_file():
         require_extra("train")
@@ -112,13 +148,15 @@ def load_policy(
     return policy
 
 
-def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+def write_arrays(path: Path, arrays: Arrays) -> None:
+    """Replace an `.npz` file atomically."""
     buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]
     write_atomically(path, buffer.getvalue())
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
+def read_arrays(path: Path) -> Arrays:
+    """Read an `.npz` file without unpickling."""
     try:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
             return dict(archive)

@@ -6,11 +6,12 @@ long and not at all, and an adversary needs only the second.
 
 import numpy as np
 
-from sgap_agents.playing.inputs import USEFUL, Rows
+from sgap_agents.playing.inputs.columns import Input, Rows
 from sgap_baselines.policies.base import Observation
 from sgap_env.arrays import Floats
 
-# Of the wait. Without it, the first of many middling items would pass for a rare one, and block the best.
+# Of the wait; chosen by hand. Without it, the first of many middling items would pass for a rare one,
+# and block the best.
 BLIND_SHARE = 0.25
 
 
@@ -25,7 +26,7 @@ class Watch:
         """Call it with every observation. It clears the USEFUL input of each pair that is not allowed."""
         if self._share:
             gains, progress = observation["gains"], observation["progress"]
-            self._seen_value *= progress > 0
+            self._seen_value = np.where(progress > 0, self._seen_value, 0.0)  # a new episode forgets the last
             stands_out = (gains > self._seen_value) & (progress >= BLIND_SHARE * self._share)
-            rows[:, :, USEFUL] *= stands_out | (progress >= self._share)
+            rows[:, :, Input.USEFUL] *= stands_out | (progress >= self._share)
             self._seen_value += gains.max(axis=1, keepdims=True)

@@ -7,49 +7,30 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
+from numpy.typing import NDArray
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer, MaskableRolloutBufferSamples
 
 from sgap_agents.config import TrainConfig
-from sgap_agents.playing.inputs import (
-    GROUPS,
-    MARKET_CHARGE,
-    N_AMOUNTS,
-    N_COLUMNS,
-    N_INPUTS,
-    OVERLAP,
-    PRESENT,
-    SHARED,
-    SUPPLY_CHARGE,
-    USEFUL,
-    Inputs,
-    Rows,
-)
+from sgap_agents.playing.inputs import Inputs
+from sgap_agents.playing.inputs.columns import GROUPS, WIDTH, Input, Rows
 from sgap_agents.playing.watch import Watch
 from sgap_agents.sb3 import SgapVecEnv
+from sgap_agents.training.critic import USUAL_PICKS, USUAL_RETURN, Targets, with_critic_columns
 from sgap_baselines.policies.base import Observation
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance
-from sgap_env.arrays import Floats
-from sgap_env.jit import compiled
+from sgap_env.arrays import Bools
 from sgap_env.seeds import TRAINING_SEEDS, derive_seed
 
-WIDTH = N_COLUMNS + N_AMOUNTS + 2
-COMMON_SHARE = 0.3  # of the twins' common error, which the critic still fits
-RETURN = 4.0  # of an episode that matches offline greedy, if that takes USUAL_PICKS items
-USUAL_PICKS = 20
+COMMON_SHARE = 0.3  # of the twins' common error, which the critic still fits; chosen by hand
 
 
 def hidden_columns(without: Collection[str]) -> list[int]:
     """The columns that an ablation sets to 0. The overlap is weighted by the plan, so it goes with the prices."""
-    groups = {*without, *(["overlap"] if "prices" in without else [])}
-    beyond_inputs = {
-        "prices": [MARKET_CHARGE],
-        "overlap": [OVERLAP],
-        "outlook": [SHARED, SUPPLY_CHARGE],
-        "terms": range(N_INPUTS, N_COLUMNS),
-        "privileged": range(N_COLUMNS, WIDTH),
-    }
-    return sorted({column for table in (GROUPS, beyond_inputs) for group in groups for column in table.get(group, ())})
+    groups = set(without)
+    if "prices" in groups:
+        groups.add("overlap")
+    return sorted({column for group in groups for column in GROUPS.get(group, ())})
 
 
 class TrainingEnv(SgapVecEnv):
@@ -59,12 +40,9 @@ class TrainingEnv(SgapVecEnv):
         copies, draw = config.copies, functools.lru_cache(maxsize=1)(draw)  # twins restart one after another
         super().__init__(copies, family=lambda seed, **_: draw(seed), n_agents=n_agents, pad_agents=True)
         self.observation_space = spaces.Box(-np.inf, np.inf, (n_agents, WIDTH), np.float32)
-        self._twins, self._balance, self._hidden = (
-            config.twins,
-            config.balance,
-            hidden_columns(config.without),
-        )
-        self._targets, self._earned = np.ones((copies, 2)), np.zeros(copies)
+        self._twins, self._balance = config.twins, config.balance
+        self._hidden = hidden_columns(config.without)
+        self._targets = Targets(optimum=np.ones(copies), full_return=np.ones(copies), earned=np.zeros(copies))
         self._watch = Watch(config.watch, copies)
         self._masks = np.ones((copies, n_agents + 1), np.bool_)
 
@@ -79,33 +57,28 @@ class TrainingEnv(SgapVecEnv):
         self._inputs = Inputs(self.envs.oracle)
         return self._observe(super().reset(), range(self.num_envs))
 
-    def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Rows, NDArray[np.float32], Bools, list[dict[str, Any]]]:
         observation, gains, ended, *_ = self.envs.step(self._actions)
-        rewards = gains / self._targets[:, 0]
-        self._earned += rewards
-        rewards *= self._targets[:, 1]
+        shares = gains / self._targets.optimum
+        self._targets.earned[:] += shares
+        rewards = (shares * self._targets.full_return).astype(np.float32)
         infos: list[dict[str, Any]] = [{}] * self.num_envs  # nothing is ever truncated, so PPO needs none
-        return (
-            self._observe(observation, ended.nonzero()[0].tolist()),
-            rewards.astype(np.float32),
-            ended,
-            infos,
-        )
+        return self._observe(observation, ended.nonzero()[0].tolist()), rewards, ended, infos
 
-    def action_masks(self) -> Any:
+    def action_masks(self) -> Bools:
         return self._masks.copy()
 
     def _observe(self, observation: Observation, started: Collection[int]) -> Rows:
         for copy in started:
-            optimum, picks = _target(self.envs.instance(copy))
+            optimum, picks = _greedy_value_and_picks(self.envs.instance(copy))
+            self._targets.optimum[copy] = optimum
             # Few picks mean large, noisy rewards, which would drown the instances with many.
-            self._targets[copy], self._earned[copy] = (
-                (optimum, RETURN * (picks / USUAL_PICKS) ** self._balance),
-                0.0,
-            )
-        rows = _with_critic_columns(*self._inputs(observation), self._targets, self._earned)
+            self._targets.full_return[copy] = USUAL_RETURN * (picks / USUAL_PICKS) ** self._balance
+            self._targets.earned[copy] = 0.0
+        rows, amounts = self._inputs(observation)
+        rows = with_critic_columns(rows, amounts, self._targets)
         self._watch.restrict(observation, rows)
-        self._masks[:, :-1] = rows[:, :, USEFUL]
+        self._masks[:, :-1] = rows[:, :, Input.USEFUL]
         if self._hidden:
             rows[:, :, self._hidden] = 0
         return rows
@@ -121,7 +94,7 @@ class TwinBuffer(MaskableRolloutBuffer):
         super().__init__(*args, **kwargs)
         self._twins = twins
 
-    def compute_returns_and_advantage(self, last_values: Any, dones: Any) -> None:
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Bools) -> None:
         super().compute_returns_and_advantage(last_values, dones)
         if self._twins > 1:
             grouped = self.advantages.reshape(self.buffer_size, -1, self._twins)
@@ -144,24 +117,6 @@ class TwinBuffer(MaskableRolloutBuffer):
 
 
 @functools.lru_cache(maxsize=64)
-def _target(instance: Instance) -> tuple[float, int]:
+def _greedy_value_and_picks(instance: Instance) -> tuple[float, int]:
     assignment, value = offline_greedy(instance)
     return value or 1.0, max(int((assignment >= 0).sum()), 1)
-
-
-@compiled
-def _with_critic_columns(rows: Rows, amounts: Floats, targets: Floats, earned: Floats) -> Rows:
-    wide = np.zeros((len(rows), rows.shape[1], WIDTH), np.float32)
-    for copy in range(len(rows)):
-        m, (optimum, full_return) = 0, targets[copy]
-        for agent in range(rows.shape[1]):
-            m += int(rows[copy, agent, PRESENT])
-        for agent in range(m):
-            for column in range(N_COLUMNS):
-                wide[copy, agent, column] = rows[copy, agent, column]
-            for column in range(N_AMOUNTS):
-                share = min(m * amounts[copy, agent, column] / optimum, 3.0)
-                wide[copy, agent, N_COLUMNS + column] = share * full_return * (0.25 if column in (0, 1, 5) else 1.0)
-            wide[copy, agent, -2] = full_return / RETURN
-            wide[copy, agent, -1] = (1.0 - earned[copy]) * full_return / RETURN
-    return wide

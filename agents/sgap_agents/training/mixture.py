@@ -1,5 +1,6 @@
 """The instances that a run trains and validates on."""
 
+import math
 import random
 from typing import Any
 
@@ -12,7 +13,15 @@ from sgap_env.families import DEFAULT_FAMILY, FAMILIES, get_family
 from sgap_env.seeds import CHOICE_STREAM, TUNING_SEEDS, uniforms
 
 VALIDATION_SEEDS = TUNING_SEEDS + 2**40
-MOST_ITEMS, MOST_AGENTS = 200, 10  # of a varied instance
+
+# How instances are varied. Chosen by hand.
+LEAST_ITEMS, MOST_ITEMS, MOST_AGENTS = 12, 200, 10
+_SIZE_SKEW = 0.6  # below 1, it favours the larger sizes on their log scale
+_LEAST_TIGHTNESS, _LEAST_ADWORDS_TIGHTNESS, _MOST_TIGHTNESS = 0.02, 0.3, 1.5
+_LEAST_ITEMS_PER_BUDGET = 1.2  # the tightness is at least this times agents / items
+_CHANGE_CHANCE = 0.5  # of varying what a family fixes: its single agent, or its own budgets
+_MOST_GAP_BASE = 4
+_MATCHING_CHANCE, _LEAST_EDGE_SHARE = 0.3, 0.15  # of turning a `gap` instance into a weighted b-matching
 _VARIED_OPTIONS = {
     "correlation": (-0.6, 1.0),
     "density": (0.1, 0.9),
@@ -23,14 +32,25 @@ _VARIED_OPTIONS = {
     "types": (3, 12),
     "catalogue": (1, 10**6),
 }
+
+_VALIDATED_VARIATIONS = 2  # per family
 _MOST_VALIDATION_STEPS = 200_000  # per file
 
 
 class Mixture:
-    """Draws one of the families or files with equal chances."""
+    """Draws one of the families or files with equal chances. Subclass it to train on other instances.
+
+    Args:
+        config: Gives the families, files and options, and the share of the instances to vary.
+
+    Raises:
+        SgapError: A family or an option is unknown, a file cannot be read, or files alone are given options.
+    """
 
     def __init__(self, config: TrainConfig) -> None:
-        self.families = config.families or (() if config.instances else (DEFAULT_FAMILY,))
+        self.families = config.families
+        if not config.families and not config.instances:
+            self.families = (DEFAULT_FAMILY,)
         if config.options and not self.families:
             raise SgapError(f"instance files are fixed, so they take no {next(iter(config.options))}")
         self.instances = [load_instance(path, config.index) for path in config.instances]
@@ -40,6 +60,7 @@ class Mixture:
         self.n_agents: int = max(*sizes, MOST_AGENTS if config.vary else 1)
 
     def draw(self, seed: int) -> Instance:
+        """The training instance of this seed, with at most `n_agents` agents."""
         choice, variation = uniforms(seed, CHOICE_STREAM, 2).tolist()
         index = int(choice * (len(self.families) + len(self.instances)))
         if index >= len(self.families):
@@ -48,8 +69,11 @@ class Mixture:
 
     def validation(self) -> list[FixedEpisodes]:
         """Groups of episodes on fixed tuning seeds: each family as set and, with `vary`, in two variations."""
-        variations = [None, *(range(2) if self._vary else ())]
-        count = -(-self._validation_episodes // (len(self._settings) * len(variations) + len(self.instances)))
+        variations: list[int | None] = [None]
+        if self._vary:
+            variations += range(_VALIDATED_VARIATIONS)
+        n_groups = len(self._settings) * len(variations) + len(self.instances)
+        count = math.ceil(self._validation_episodes / n_groups)
         seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + count)
         groups = [
             FixedEpisodes([self._generate(name, seed, variation) for seed in seeds], seeds)
@@ -67,25 +91,35 @@ class Mixture:
         rng = random.Random(f"{name}/{variation}")
         settings = _varied(name, self._settings[name], rng)
         instance = FAMILIES[name].recipe(seed, **settings)
-        if name == "gap" and rng.random() < 0.3:  # weighted b-matching, which no family is
-            edges = uniforms(seed, CHOICE_STREAM + 1, instance.costs.size) < rng.uniform(0.15, 1.0)
-            costs = np.where(edges, 1.0, np.inf).reshape(instance.costs.shape)
-            return Instance(costs, np.ceil(instance.budgets * rng.choice([0.0, 1.0]) + 1e-9), instance.objective)
+        if name == "gap" and rng.random() < _MATCHING_CHANCE:
+            return _as_matching(instance, seed, rng)
         return instance
+
+
+def _as_matching(instance: Instance, seed: int, rng: random.Random) -> Instance:
+    """Weighted b-matching, which no family is: unit costs on a random graph, and whole budgets."""
+    edges = uniforms(seed, CHOICE_STREAM + 1, instance.costs.size) < rng.uniform(_LEAST_EDGE_SHARE, 1.0)
+    costs = np.where(edges, 1.0, np.inf).reshape(instance.costs.shape)
+    one_each = rng.choice([True, False])
+    budgets = np.ones(instance.n_agents) if one_each else np.ceil(instance.budgets + 1e-9)
+    return Instance(costs, budgets, instance.objective)
 
 
 def _varied(name: str, usual: dict[str, Any], rng: random.Random) -> dict[str, Any]:
     settings = dict(usual)
-    settings["n_items"] = round(12 * (MOST_ITEMS / 12) ** rng.random() ** 0.6)
-    if name not in ("knapsack", "secretary") or rng.random() < 0.5:
+    position = rng.random() ** _SIZE_SKEW
+    settings["n_items"] = round(LEAST_ITEMS * (MOST_ITEMS / LEAST_ITEMS) ** position)
+    if name not in ("knapsack", "secretary") or rng.random() < _CHANGE_CHANCE:
         settings["n_agents"] = rng.randint(2 if name == "adwords" else 1, MOST_AGENTS)
-    if "tightness" in usual and (usual["tightness"] is not None or rng.random() < 0.5):
-        least = max(0.02, 1.2 * settings["n_agents"] / settings["n_items"], 0.3 * (name == "adwords"))
-        settings["tightness"] = least * (1.5 / least) ** rng.random()
+    if "tightness" in usual and (usual["tightness"] is not None or rng.random() < _CHANGE_CHANCE):
+        least = _LEAST_ADWORDS_TIGHTNESS if name == "adwords" else _LEAST_TIGHTNESS
+        least = max(least, _LEAST_ITEMS_PER_BUDGET * settings["n_agents"] / settings["n_items"])
+        settings["tightness"] = least * (_MOST_TIGHTNESS / least) ** rng.random()
     if name == "gap":
-        settings["base"] = rng.choice([0.0, 4 * rng.random()])
-    for option in (option for option in _VARIED_OPTIONS if option in usual):
-        least, most = _VARIED_OPTIONS[option]
+        settings["base"] = rng.choice([0.0, _MOST_GAP_BASE * rng.random()])
+    for option, (least, most) in _VARIED_OPTIONS.items():
+        if option not in usual:
+            continue
         value = rng.uniform(max(least, FAMILIES[name].options[option].least), most)
         settings[option] = round(value) if isinstance(least, int) else value
     return settings

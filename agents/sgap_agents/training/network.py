@@ -7,14 +7,23 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from sgap_agents.playing.inputs import N_INPUTS, N_TERMS, PRESENT, TERMS, USEFUL
+from sgap_agents.playing.inputs.columns import N_INPUTS, N_TERMS, TERMS, Input, Term
 from sgap_agents.playing.policy import LOG_FACTOR_GAIN, LOG_FACTOR_LIMIT, LOGIT_GAIN
 from sgap_agents.training.optimizer import Soap
+from sgap_env.arrays import Bools
 
 # Training starts from a price policy: the gain, less some of what others could bring, less the mean of two charges.
-# The gain's weight multiplies all of that, and so is the policy's sharpness.
-FIRST_TERM_WEIGHTS = (10.0, -0.25, -0.1, -0.42, -0.42)
-MASKED = -1e8
+# The gain's weight multiplies all of that, and so is the policy's sharpness. All were chosen by hand.
+FIRST_TERM_WEIGHTS = {
+    Term.GAIN: 10.0,
+    Term.SHARED: -0.25,
+    Term.OVERLAP: -0.1,
+    Term.MARKET_CHARGE: -0.42,
+    Term.SUPPLY_CHARGE: -0.42,
+}
+# The sizes of the first weights, chosen by hand. A small head keeps the first policy close to the one above.
+LAYER_GAIN, CONTEXT_GAIN, HEAD_GAIN = 1.4, 0.5, 0.01
+MASKED = -1e8  # the logit of an agent that may not take the item
 NEGLIGIBLE = -40.0  # far lower logits make denormal numbers, which are slow
 
 
@@ -28,8 +37,10 @@ class SharedNetwork(nn.Module):
         self.context = nn.Linear(hidden, hidden)
         self.head = nn.Linear(hidden, n_outputs, bias=False)
         self.direct = nn.Linear(n_inputs, n_outputs, bias=False)
-        for layer, gain in ((self.embed, 1.4), (self.own, 1.4), (self.context, 0.5), (self.head, 0.01)):
-            nn.init.orthogonal_(layer.weight, gain)
+        nn.init.orthogonal_(self.embed.weight, LAYER_GAIN)
+        nn.init.orthogonal_(self.own.weight, LAYER_GAIN)
+        nn.init.orthogonal_(self.context.weight, CONTEXT_GAIN)
+        nn.init.orthogonal_(self.head.weight, HEAD_GAIN)
         nn.init.zeros_(self.direct.weight)
 
     def forward(self, rows: Tensor, episode: Tensor, counts: Tensor) -> Tensor:
@@ -47,14 +58,15 @@ class Actor(SharedNetwork):
 
     def __init__(self, hidden: int) -> None:
         super().__init__(N_INPUTS, hidden, N_TERMS + 1)
-        self.register_buffer("term_weights", torch.tensor(FIRST_TERM_WEIGHTS))
+        self.register_buffer("term_weights", torch.tensor([FIRST_TERM_WEIGHTS[term] for term in Term]))
 
     def forward(self, rows: Tensor, episode: Tensor, counts: Tensor) -> Tensor:
         outputs, terms = super().forward(rows[:, :N_INPUTS], episode, counts), rows[:, TERMS]
-        factors = (LOG_FACTOR_GAIN * outputs[:, 1:]).clamp(-LOG_FACTOR_LIMIT, LOG_FACTOR_LIMIT).exp()
-        factors = factors * self.term_weights
-        margin = terms[:, 0] + (factors[:, 1:] * terms[:, 1:]).sum(1)
-        return LOGIT_GAIN * outputs[:, 0] + factors[:, 0] * margin
+        free, log_factors = outputs[:, 0], LOG_FACTOR_GAIN * outputs[:, 1:]
+        factors = log_factors.clamp(-LOG_FACTOR_LIMIT, LOG_FACTOR_LIMIT).exp() * self.term_weights
+        gain, sharpness = terms[:, 0], factors[:, 0]
+        margin = gain + (factors[:, 1:] * terms[:, 1:]).sum(1)
+        return LOGIT_GAIN * free + sharpness * margin
 
 
 class ActorCritic(nn.Module):
@@ -68,10 +80,12 @@ class ActorCritic(nn.Module):
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """(K, m + 1) log-probabilities and (K, 1) values."""
         rows = features.view(-1, self.width)
-        present = rows[:, PRESENT]
+        present = rows[:, Input.PRESENT]
         real, counts = present.nonzero()[:, 0], present.view(-1, self.n_agents).sum(1, keepdim=True)
-        episode, rows = real // self.n_agents, rows if len(real) == len(rows) else rows.index_select(0, real)
-        useful = self.actor(rows, episode, counts).masked_fill(rows[:, USEFUL] == 0, MASKED)
+        episode = real // self.n_agents
+        if len(real) < len(rows):
+            rows = rows.index_select(0, real)
+        useful = self.actor(rows, episode, counts).masked_fill(rows[:, Input.USEFUL] == 0, MASKED)
         logits = features.new_full((len(present),), MASKED).index_copy(0, real, useful).view(-1, self.n_agents)
         # The best agent alone decides whether the item is taken, so many equal agents are no keener than one.
         best = logits.amax(1, keepdim=True)
@@ -95,14 +109,16 @@ class SharedPolicy(MaskableActorCriticPolicy):
         super().__init__(*args, **kwargs)
 
     def forward(
-        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
+        self, obs: Tensor, deterministic: bool = False, action_masks: Bools | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         log_chances, values = self.mlp_extractor(obs)
-        noise = 0.0 if deterministic else -(-torch.rand(log_chances.shape).clamp_min_(1e-30).log_()).log_()  # Gumbel's
+        noise = 0.0 if deterministic else _gumbel_noise(log_chances.shape)
         actions = (log_chances + noise).argmax(1)
         return actions, values, log_chances.gather(1, actions[:, None])[:, 0]
 
-    def evaluate_actions(self, obs: Tensor, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         log_chances, values = self.mlp_extractor(obs)
         bounded = log_chances.clamp_min(NEGLIGIBLE)
         return values, log_chances.gather(1, actions[:, None])[:, 0], -(bounded.exp() * bounded).sum(1)
@@ -112,4 +128,12 @@ class SharedPolicy(MaskableActorCriticPolicy):
         n_agents, width = self.observation_space.shape
         self.mlp_extractor = ActorCritic(n_agents, width, self._hidden)  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
-        self.optimizer = (Soap if self._soap else torch.optim.Adam)(self.parameters(), lr_schedule(1))
+        optimizer_class = Soap if self._soap else torch.optim.Adam
+        self.optimizer = optimizer_class(self.parameters(), lr_schedule(1))
+
+
+def _gumbel_noise(shape: torch.Size) -> Tensor:
+    """Added to log-probabilities, it makes their argmax a sample."""
+    uniform = torch.rand(shape).clamp_min_(1e-30)  # never 0
+    exponential = -uniform.log_()
+    return -exponential.log_()

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -19,17 +19,30 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from threadpoolctl import threadpool_limits
 
 from sgap_agents.config import TrainConfig
-from sgap_agents.playing.inputs import N_COLUMNS, N_INPUTS
-from sgap_agents.playing.policy import LearnedPolicy, load_policy, read_arrays, write_arrays
+from sgap_agents.playing.inputs.columns import Input, Term
+from sgap_agents.playing.policy import Arrays, LearnedPolicy, load_policy, read_arrays, write_arrays
 from sgap_agents.training.env import TrainingEnv, TwinBuffer, hidden_columns
 from sgap_agents.training.mixture import Mixture
-from sgap_agents.training.network import SharedPolicy
+from sgap_agents.training.network import ActorCritic, SharedPolicy
 from sgap_env import SgapError
 from sgap_env.files import claim_folder, library_versions, write_atomically
 from sgap_env.seeds import derive_seed
 
 TRAINING_FORMAT, TRAINING_VERSION = "sgap-training", 1
 Progress = Callable[[int, int], object]
+
+# Chosen by hand.
+MOST_GRADIENT_NORM = 2.0
+WARM_UP = 10  # updates over which the learning rate rises
+FIRST_RATE, FIRST_ENTROPY = 1.02, 1.1  # factors on the two settings, which fall by 1 over the run and so stay above 0
+
+
+class _Validation(NamedTuple):
+    """A row of the learning curve."""
+
+    steps: float
+    score: float  # the mean share of offline greedy's value
+    seconds: float  # of training so far
 
 
 def train(
@@ -38,12 +51,26 @@ def train(
     progress: Progress | None = None,
     mixture: Mixture | None = None,
 ) -> LearnedPolicy:
-    """Train, or resume, in the folder `out`, and return the policy that it keeps."""
+    """Train a policy, or resume an interrupted run.
+
+    Args:
+        config: The settings.
+        out: A new or empty folder, or that of a run with the same settings.
+        progress: Called after every update with the steps done and the steps in all.
+        mixture: The instances to train and validate on, in place of those that `config` names.
+
+    Returns:
+        The policy that `out` keeps: the one that validated best, or with `keep_last` the last.
+
+    Raises:
+        SgapError: `out` holds other files or another run, or is in use; or a family, an instance file or `init`
+            cannot be loaded.
+    """
     folder, mixture = Path(out), mixture or Mixture(config)
     start = _starting_policy(config)
     description = dataclasses.asdict(config) | {
         "instance_fingerprints": [instance.fingerprint() for instance in mixture.instances],
-        "init_fingerprint": start and _fingerprint(start),
+        "init_fingerprint": None if start is None else _fingerprint(start),
     }
     versions = library_versions("torch", "sb3-contrib")
     claim = claim_folder(folder, "training.json", TRAINING_FORMAT, TRAINING_VERSION, description, versions=versions)
@@ -59,6 +86,7 @@ def train(
 
 
 def make_model(config: TrainConfig, mixture: Mixture, hidden: int) -> MaskablePPO:
+    """An untrained learner on the mixture's instances, with `hidden` units per layer."""
     return MaskablePPO(
         SharedPolicy,
         TrainingEnv(config, mixture.draw, mixture.n_agents),
@@ -69,7 +97,7 @@ def make_model(config: TrainConfig, mixture: Mixture, hidden: int) -> MaskablePP
         gamma=1.0,
         gae_lambda=config.gae_lambda,
         ent_coef=config.entropy,
-        max_grad_norm=2.0,
+        max_grad_norm=MOST_GRADIENT_NORM,
         rollout_buffer_class=TwinBuffer,
         rollout_buffer_kwargs={"twins": config.twins},
         policy_kwargs={"hidden": hidden, "soap": "soap" not in config.without},
@@ -91,6 +119,10 @@ def _fingerprint(policy: LearnedPolicy) -> str:
     return hashlib.sha256(b"".join(policy.weights[name].tobytes() for name in sorted(policy.weights))).hexdigest()[:32]
 
 
+def _load_weights(module: torch.nn.Module, policy: LearnedPolicy, prefix: str) -> None:
+    module.load_state_dict({name: torch.tensor(policy.weights[prefix + name]) for name in module.state_dict()})
+
+
 class _Run:
     def __init__(
         self, config: TrainConfig, folder: Path, mixture: Mixture, start: LearnedPolicy | None, method: str
@@ -98,25 +130,21 @@ class _Run:
         self.config, self.folder, self.method = config, folder, method
         self.validation = mixture.validation()
         self.model = make_model(config, mixture, len(start.weights["embed.bias"]) if start else config.hidden)
-        self.network: Any = self.model.policy.mlp_extractor
-        self.curve: list[list[float]] = []  # steps, validation score, seconds
+        network = self.model.policy.mlp_extractor
+        assert isinstance(network, ActorCritic)
+        self.network: ActorCritic = network
+        self.curve: list[_Validation] = []
         if start is not None:
-            for part in ("actor", "critic"):
-                prefix = "critic." * (part == "critic")
-                if f"{prefix}embed.bias" in start.weights:
-                    module = getattr(self.network, part)
-                    module.load_state_dict(
-                        {name: torch.tensor(start.weights[prefix + name]) for name in module.state_dict()}
-                    )
+            _load_weights(self.network.actor, start, prefix="")
+            if "critic.embed.bias" in start.weights:
+                _load_weights(self.network.critic, start, prefix="critic.")
         self.best = self._policy()
 
     def finish(self, progress: Progress | None) -> LearnedPolicy:
         config, model = self.config, self.model
         per_update = config.copies * config.rollout
-        updates, per_stage = (
-            math.ceil(config.steps / per_update),
-            math.ceil(config.validate_every / per_update),
-        )
+        updates = math.ceil(config.steps / per_update)
+        per_stage = math.ceil(config.validate_every / per_update)
         if (self.folder / "checkpoint.npz").exists():
             self._restore()
         else:
@@ -128,14 +156,14 @@ class _Run:
                 started = time.perf_counter()
                 self._seed_stage(first)
                 for update in range(first, min(first + per_stage, updates)):
-                    rate = config.learning_rate * min((update + 1) / 10, 1.02 - update / updates)
+                    rate = config.learning_rate * min((update + 1) / WARM_UP, FIRST_RATE - update / updates)
                     model.lr_schedule = lambda _, rate=rate: rate  # type: ignore[misc]
-                    model.ent_coef = config.entropy * (1.1 - update / updates)
+                    model.ent_coef = config.entropy * (FIRST_ENTROPY - update / updates)
                     model.learn(per_update, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
                     if progress:
                         progress(model.num_timesteps, updates * per_update)
-                self._validate(self.curve[-1][2] + time.perf_counter() - started)
-                model.logger.record("validation/share_of_offline_greedy", self.curve[-1][1])
+                self._validate(self.curve[-1].seconds + time.perf_counter() - started)
+                model.logger.record("validation/share_of_offline_greedy", self.curve[-1].score)
                 model.logger.dump(model.num_timesteps)
                 self._publish()
         finally:
@@ -155,9 +183,9 @@ class _Run:
             name.removeprefix("actor."): tensor.numpy().copy() for name, tensor in self.network.state_dict().items()
         }
         hidden = hidden_columns(self.config.without)
-        unseen = [column for column in hidden if column < N_INPUTS]
+        unseen = [column.value for column in Input if column in hidden]
         weights["embed.weight"][:, unseen] = weights["direct.weight"][:, unseen] = 0
-        weights["term_weights"][[column - N_INPUTS for column in hidden if N_INPUTS <= column < N_COLUMNS]] = 0
+        weights["term_weights"][[term in hidden for term in Term]] = 0
         policy = LearnedPolicy(weights, self.config.stochastic, self.config.watch)
         policy.method = self.method
         return policy
@@ -165,10 +193,10 @@ class _Run:
     def _validate(self, seconds: float) -> None:
         policy = self._policy()
         score = float(np.mean([group.score(policy) for group in self.validation]))
-        if self.config.keep_last or all(score >= earlier for _, earlier, _ in self.curve):
+        if self.config.keep_last or all(score >= earlier.score for earlier in self.curve):
             self.best = policy
-        self.curve.append([self.model.num_timesteps, score, seconds])
-        arrays: dict[str, Any] = {"curve": np.array(self.curve)}
+        self.curve.append(_Validation(self.model.num_timesteps, score, seconds))
+        arrays: Arrays = {"curve": np.array(self.curve)}
         arrays |= {f"best/{name}": array for name, array in self.best.weights.items()}
         arrays |= {f"network/{name}": tensor.numpy() for name, tensor in self.network.state_dict().items()}
         for index, state in self.model.policy.optimizer.state_dict()["state"].items():
@@ -178,11 +206,12 @@ class _Run:
     def _restore(self) -> None:
         arrays = read_arrays(self.folder / "checkpoint.npz")
 
-        def under(prefix: str) -> dict[str, Any]:
+        def under(prefix: str) -> Arrays:
             return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
-        self.curve, self.best.weights = arrays["curve"].tolist(), under("best/")
-        self.model.num_timesteps = int(self.curve[-1][0])
+        self.curve = [_Validation(*row) for row in arrays["curve"].tolist()]
+        self.best.weights = under("best/")
+        self.model.num_timesteps = int(self.curve[-1].steps)
         self.network.load_state_dict({name: torch.tensor(array) for name, array in under("network/").items()})
         optimizer = self.model.policy.optimizer.state_dict()
         for name, array in under("optimizer/").items():
