@@ -9,6 +9,7 @@ from typing import Any
 from sgap_env import SgapError
 from sgap_env.arrays import real_number, whole_number
 from sgap_env.errors import unknown_name
+from sgap_env.source import FamilyLike
 
 ABLATIONS = ("history", "prices", "overlap", "outlook", "terms", "privileged", "soap")
 
@@ -18,8 +19,8 @@ class TrainConfig:
     """The settings of a training run. The numbers among the defaults were chosen by hand.
 
     Args:
-        families: Names of families to train on; one named twice is drawn twice as often. With no `instances`
-            either, the default family.
+        families: To train on: names, or functions from a seed to an `Instance`, which may be named as
+            "module:function". One given twice is drawn twice as often. With no `instances` either, the default family.
         instances: Paths of instance files to train on.
         index: Which problem of each file, counting from 0.
         options: For the families, such as `n_items`, `n_agents` and `tightness`.
@@ -49,7 +50,7 @@ class TrainConfig:
             `batch_size`.
     """
 
-    families: tuple[str, ...] = ()
+    families: tuple[FamilyLike, ...] = ()
     instances: tuple[str, ...] = ()
     index: int = 0
     options: dict[str, Any] = field(default_factory=dict)
@@ -76,11 +77,7 @@ class TrainConfig:
 
     def __post_init__(self) -> None:
         for name in ("families", "instances", "without"):
-            value = getattr(self, name)
-            value = (value,) if isinstance(value, str | Path) else value
-            if not isinstance(value, list | tuple) or not all(isinstance(each, str | Path) for each in value):
-                raise SgapError(f"{name} must be a list of texts; got {value!r}")
-            object.__setattr__(self, name, tuple(map(str, value)))
+            object.__setattr__(self, name, _texts(name, getattr(self, name), functions=name == "families"))
         for name in ("steps", "hidden", "copies", "twins", "epochs", "validate_every", "validation_episodes"):
             whole_number(name, getattr(self, name), 1)
         for name, least in (("seed", 0), ("index", 0), ("rollout", 2), ("batch_size", 2)):
@@ -120,3 +117,11 @@ class TrainConfig:
         if unknown:
             raise unknown_name(f"setting in {path}", unknown[0], known)
         return cls(**settings)
+
+
+def _texts(name: str, given: Any, functions: bool) -> tuple[Any, ...]:
+    """A list or a single entry as a tuple, with paths as text."""
+    entries = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(each, str | Path) or (functions and callable(each)) for each in entries):
+        raise SgapError(f"{name} must be a list of texts; got {given!r}")
+    return tuple(str(each) if isinstance(each, Path) else each for each in entries)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sgap_agents.playing.inputs import INPUTS_VERSION, Inputs
-from sgap_agents.playing.inputs.columns import N_COLUMNS, N_INPUTS, N_TERMS, TERMS, Input, Rows
+from sgap_agents.playing.inputs.columns import N_INPUTS, N_TERMS, TERMS, Input, Rows
 from sgap_agents.playing.watch import Watch
 from sgap_baselines.policies.adapters import adapt
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
@@ -72,18 +72,18 @@ class LearnedPolicy(BatchPolicy):
         Returns:
             (K, m): a free output plus a sharpness times the gain less the other terms, each with the network's factor.
         """
-        w, columns = self.weights, rows.reshape(-1, N_COLUMNS)
-        flat, terms = columns[:, :N_INPUTS], columns[:, TERMS]
-        first = np.maximum(flat @ w["embed.weight"].T + w["embed.bias"], 0)
-        pooled = first.reshape(*rows.shape[:2], -1).sum(axis=1) / np.float32(rows.shape[1])
+        # Each product keeps the leading axis, so that an episode's rounding is the same in any batch.
+        w, inputs, terms = self.weights, rows[:, :, :N_INPUTS], rows[:, :, TERMS]
+        first = np.maximum(inputs @ w["embed.weight"].T + w["embed.bias"], 0)
+        pooled = first.sum(axis=1, keepdims=True) / np.float32(rows.shape[1])
         context = pooled @ w["context.weight"].T + w["context.bias"]
-        second = np.maximum((first @ w["own.weight"].T).reshape(*rows.shape[:2], -1) + context[:, None], 0)
-        outputs = second.reshape(len(flat), -1) @ w["head.weight"].T + flat @ w["direct.weight"].T
-        free, log_factors = outputs[:, 0], LOG_FACTOR_GAIN * outputs[:, 1:]
+        second = np.maximum(first @ w["own.weight"].T + context, 0)
+        outputs = second @ w["head.weight"].T + inputs @ w["direct.weight"].T
+        free, log_factors = outputs[..., 0], LOG_FACTOR_GAIN * outputs[..., 1:]
         factors = np.exp(log_factors.clip(-LOG_FACTOR_LIMIT, LOG_FACTOR_LIMIT)) * w["term_weights"]
-        gain, sharpness = terms[:, 0], factors[:, 0]
-        margin = gain + (factors[:, 1:] * terms[:, 1:]).sum(axis=1)
-        return np.asarray(LOGIT_GAIN * free + sharpness * margin).reshape(rows.shape[:2])
+        gain, sharpness = terms[..., 0], factors[..., 0]
+        margin = gain + (factors[..., 1:] * terms[..., 1:]).sum(axis=-1)
+        return np.asarray(LOGIT_GAIN * free + sharpness * margin)
 
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         super().start(oracle, rng)
@@ -111,12 +111,16 @@ class LearnedPolicy(BatchPolicy):
         write_atomically(folder / "policy.json", json.dumps(record, indent=1) + "\n")
 
 
-def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
+def load_policy(
+    name_or_folder: str | PathLike[str], *, statistics: Any = None, deterministic: bool | None = None
+) -> Policy:
     """Load a learned policy.
 
     Args:
         name_or_folder: A shipped policy's name or a training folder, neither of which is unpickled, or a
             Stable-Baselines3 `.zip`, which is.
+        statistics: For a `.zip`, its `VecNormalize` or that one's saved file.
+        deterministic: Whether to take the likeliest actions. By default a `.zip` does, and a folder as it was trained.
 
     Returns:
         A `LearnedPolicy`, or for a `.zip` the model as a policy.
@@ -130,7 +134,13 @@ def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
         require_extra("train")
         from sgap_agents.sb3 import load_model
 
-        return adapt(load_model(path), statistics=statistics, deterministic=deterministic is not False)
+        return adapt(
+            load_model(path), statistics=statistics, deterministic=True if deterministic is None else deterministic
+        )
+    if statistics is not None:
+        raise SgapError("statistics are for a Stable-Baselines3 .zip; a folder holds all that its policy needs")
+    if deterministic is not None and not isinstance(deterministic, bool):
+        raise SgapError(f"deterministic must be true or false; got {deterministic!r}")
     if not (path / "policy.json").is_file():
         raise SgapError(
             f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {', '.join(SHIPPED)}"
@@ -143,7 +153,8 @@ def load_policy(name_or_folder: str | PathLike[str]) -> Policy:
         found = weights.get(name)
         if found is None or found.shape != shape or found.dtype != np.float32 or not np.isfinite(found).all():
             raise SgapError(f"{path / 'weights.npz'}: {name} must be finite float32 numbers of shape {shape}")
-    policy = LearnedPolicy(weights, bool(record.get("stochastic")), record.get("watch", 0.0))
+    stochastic = bool(record.get("stochastic")) if deterministic is None else not deterministic
+    policy = LearnedPolicy(weights, stochastic, record.get("watch", 0.0))
     policy.method = record.get("method")
     return policy
 

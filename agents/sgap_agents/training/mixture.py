@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from sgap_agents.config import TrainConfig
+from sgap_baselines.evaluation.tasks import content_key
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, SgapError, load_instance
-from sgap_env.families import DEFAULT_FAMILY, FAMILIES, get_family
+from sgap_env.families import DEFAULT_FAMILY, FAMILIES
 from sgap_env.seeds import CHOICE_STREAM, TUNING_SEEDS, uniforms
+from sgap_env.source import FamilyLike, Source
 
 VALIDATION_SEEDS = TUNING_SEEDS + 2**40
 
@@ -33,6 +35,7 @@ _VARIED_OPTIONS = {
     "catalogue": (1, 10**6),
 }
 
+_FINGERPRINTED_DRAWS = 8  # of a user's family
 _VALIDATED_VARIATIONS = 2  # per family
 _MOST_VALIDATION_STEPS = 200_000  # per file
 
@@ -54,10 +57,22 @@ class Mixture:
         if config.options and not self.families:
             raise SgapError(f"instance files are fixed, so they take no {next(iter(config.options))}")
         self.instances = [load_instance(path, config.index) for path in config.instances]
-        self._settings = {name: get_family(name).settings(**config.options) for name in self.families}
-        self._vary, self._validation_episodes = config.vary, config.validation_episodes
-        sizes = [each.n_agents for each in self.instances] + [each["n_agents"] for each in self._settings.values()]
+        self._vary, self._validation_episodes, self._options = config.vary, config.validation_episodes, config.options
+        self._sources = {family: Source(family, None, config.options) for family in self.families}
+        self._own = [family for family in self._sources if family not in FAMILIES]
+        if self._own and config.vary:
+            raise SgapError("vary changes the options of our families; let your own function vary its instances")
+        sizes = [each.n_agents for each in (*self.instances, *self._sources.values())]
         self.n_agents: int = max(*sizes, MOST_AGENTS if config.vary else 1)
+
+    def description(self) -> dict[str, Any]:
+        """What tells its instances from others, beyond the settings."""
+        description: dict[str, Any] = {"instance_fingerprints": [each.fingerprint() for each in self.instances]}
+        if self._own:
+            seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + _FINGERPRINTED_DRAWS)
+            drawn = (self._sources[family].draw(seed) for family in self._own for seed in seeds)
+            description["family_fingerprints"] = list(map(content_key, drawn))
+        return description
 
     def draw(self, seed: int) -> Instance:
         """The training instance of this seed, with at most `n_agents` agents."""
@@ -72,12 +87,12 @@ class Mixture:
         variations: list[int | None] = [None]
         if self._vary:
             variations += range(_VALIDATED_VARIATIONS)
-        n_groups = len(self._settings) * len(variations) + len(self.instances)
+        n_groups = len(self._sources) * len(variations) + len(self.instances)
         count = math.ceil(self._validation_episodes / n_groups)
         seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + count)
         groups = [
             FixedEpisodes([self._generate(name, seed, variation) for seed in seeds], seeds)
-            for name in self._settings
+            for name in self._sources
             for variation in variations
         ]
         for instance in self.instances:
@@ -85,11 +100,11 @@ class Mixture:
             groups.append(FixedEpisodes([instance] * len(few), few))
         return groups
 
-    def _generate(self, name: str, seed: int, variation: int | None) -> Instance:
-        if variation is None:
-            return FAMILIES[name].recipe(seed, **self._settings[name])
+    def _generate(self, name: FamilyLike, seed: int, variation: int | None) -> Instance:
+        if variation is None or not isinstance(name, str):
+            return self._sources[name].draw(seed)
         rng = random.Random(f"{name}/{variation}")
-        settings = _varied(name, self._settings[name], rng)
+        settings = _varied(name, FAMILIES[name].settings(**self._options), rng)
         instance = FAMILIES[name].recipe(seed, **settings)
         if name == "gap" and rng.random() < _MATCHING_CHANCE:
             return _as_matching(instance, seed, rng)

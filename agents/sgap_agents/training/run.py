@@ -27,6 +27,7 @@ from sgap_agents.training.network import ActorCritic, SharedPolicy
 from sgap_env import SgapError
 from sgap_env.files import claim_folder, library_versions, write_atomically
 from sgap_env.seeds import derive_seed
+from sgap_env.source import family_name
 
 TRAINING_FORMAT, TRAINING_VERSION = "sgap-training", 1
 Progress = Callable[[int, int], object]
@@ -68,10 +69,9 @@ def train(
     """
     folder, mixture = Path(out), mixture or Mixture(config)
     start = _starting_policy(config)
-    description = dataclasses.asdict(config) | {
-        "instance_fingerprints": [instance.fingerprint() for instance in mixture.instances],
-        "init_fingerprint": None if start is None else _fingerprint(start),
-    }
+    description = {each.name: getattr(config, each.name) for each in dataclasses.fields(config)}
+    description["families"] = tuple(map(family_name, config.families))
+    description |= mixture.description() | {"init_fingerprint": None if start is None else _fingerprint(start)}
     versions = library_versions("torch", "sb3-contrib")
     claim = claim_folder(folder, "training.json", TRAINING_FORMAT, TRAINING_VERSION, description, versions=versions)
     # One thread: it is as fast for a network this small, and the weights do not depend on the core count.
