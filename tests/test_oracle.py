@@ -1,13 +1,17 @@
 """The oracle answers for the items seen, and nothing visible depends on the others."""
 
+import inspect
+import math
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from samples import KINDS, random_instance
+from scipy import sparse
 
 from sgap_agents.playing.inputs import Inputs
-from sgap_baselines import run_episode
+from sgap_baselines import make_policy, run_episode
 from sgap_env import Instance, SgapError, UnseenItemError, objectives
 
 N, M, SEEN = 12, 3, 9
@@ -20,7 +24,80 @@ BUILDERS = {
     "sum": lambda rows, weights: objectives.WeightedSum(
         [objectives.Coverage(rows > 0, weights), objectives.Linear(rows[:, :, 0])]
     ),
+    "capped": lambda rows, weights: objectives.Concave(rows[:, :, 0], "capped", weights[:M]),
+    "sure-so-far": lambda rows, weights: objectives.Coverage(np.where(rows > 1, 0.5, rows > 0), weights),
+    "set-function": lambda rows, _: root_of_sum(rows[:, :, 0]),
+    "sum-with-unseen-parts": lambda rows, weights: sum_with_unseen_parts(rows, weights),
+    "sum-of-unseen-parts": lambda rows, weights: objectives.WeightedSum(unseen_parts(rows) or [unseen_linear(rows)]),
+    "sum-with-one-seen-part": lambda rows, weights: objectives.WeightedSum(
+        [*unseen_parts(rows), objectives.Linear(rows[:, :, 0])]
+    ),
 }
+
+
+def root_of_sum(values):
+    values = values.copy()
+    return objectives.SetFunction(lambda pairs: math.fsum(values[pair] for pair in pairs) ** 0.5, N, M)
+
+
+def unseen_linear(rows):
+    return objectives.Linear(rows[:, :, 7])
+
+
+def unseen_parts(rows):
+    """Parts of every class that only unseen items touch. Only the second future, with its large numbers, has them."""
+    if rows.max() <= 1:
+        return []
+    late = rows[:, :, 6:]
+    return [
+        objectives.Concave(late[:, :, 0]),
+        objectives.WeightedSum([objectives.LogDet(late), objectives.Coverage(late > 0, [1, 2])]),
+        objectives.FacilityLocation(late),
+        root_of_sum(late[:, :, 0]),
+        unseen_linear(rows),
+    ]
+
+
+def sum_with_unseen_parts(rows, weights):
+    """The futures differ in the weight of one unseen part, and in whether there are others, here and a level down."""
+    seen = [objectives.FacilityLocation(rows[:, :, column : column + 2]) for column in range(5)]
+    unseen = unseen_parts(rows)
+    inner = objectives.WeightedSum([*unseen, objectives.Linear(rows[:, :, 0])])
+    parts = [*seen[:2], *unseen, *seen[2:], inner, unseen_linear(rows)]
+    return objectives.WeightedSum(parts, [*weights[:2], *np.full(len(unseen), 3), *weights[2:6], weights[7]])
+
+
+def public_view(value, depth=2):
+    """All that public attributes and methods give. Objects that methods return are followed `depth` times."""
+    if sparse.issparse(value):
+        return [value.shape, *map(public_view, (value.indptr, value.indices, value.data))]
+    if isinstance(value, np.ndarray):
+        return [value.shape, value.dtype, value.tobytes()]
+    if isinstance(value, tuple | list):
+        return [public_view(each, depth) for each in value]
+    if not isinstance(value, Instance | objectives.Objective | objectives.State):
+        return repr(value)
+    view = {"class": type(value)}
+    for name in dir(value):
+        if name.startswith("_") or name == "save":  # a file holds only what the attributes do
+            continue
+        member = getattr(value, name)
+        if not callable(member):
+            view[name] = public_view(member, depth)
+        elif depth:
+            view[name] = public_view(member(**arguments_for(member, value)), depth - 1)
+    return view
+
+
+def arguments_for(method, owner):
+    """By the arguments' names, so that a new method is either called or fails the test."""
+    n = getattr(owner, "objective", owner).n_items
+    x = np.random.default_rng(0).random((n, M)) / 2
+    examples = {"item": 0, "agent": 1, "items": [n - 1], "pairs": [(0, 0), (n - 1, 2)], "n_items": n, "n_agents": M}
+    examples |= {"x": x, "rng": np.random.default_rng(0), "seed": 0, "samples": 2, "assignment": np.arange(n) % M}
+    if method.__name__.startswith("flat_"):
+        examples |= {"x": x.ravel(), "pairs": np.array([0, n * M - 1])}
+    return {name: examples[name] for name in inspect.signature(method).parameters}
 
 
 def two_futures(kind):
@@ -64,6 +141,59 @@ def test_nothing_visible_depends_on_unseen_items(kind, observation):
     (first, next_first), (second, next_second) = (visible(*future) for future in two_futures(kind))
     assert data_equivalence(first, second, exact=True)
     assert not data_equivalence(next_first, next_second)
+
+
+def test_the_two_futures_cover_every_objective():
+    exported = [getattr(objectives, name) for name in objectives.__all__]
+    classes = {each for each in exported if inspect.isclass(each) and issubclass(each, objectives.Objective)}
+    assert {type(next(two_futures(kind))[0].objective) for kind in BUILDERS} == classes - {objectives.Objective}
+
+
+@pytest.mark.parametrize("kind", BUILDERS)
+def test_nothing_public_in_a_revealed_instance_depends_on_unseen_items(kind):
+    def views(instance, order):
+        env = gym.make("SGAP-v0", instance=instance)
+        env.reset(options={"order": order})
+        oracle = env.unwrapped.oracle
+        first = oracle.revealed()
+        for _ in range(SEEN - 1):
+            env.step(M)
+        seen = [public_view(each) for each in (first, oracle.revealed(), oracle.revealed([4, 1]))]
+        env.step(M)
+        return seen, public_view(oracle.revealed(), depth=0)
+
+    (first, next_first), (second, next_second) = (views(*future) for future in two_futures(kind))
+    assert first == second
+    assert next_first != next_second
+
+
+def test_a_restricted_sum_shows_neither_the_order_nor_the_nesting_of_its_parts():
+    rows = np.random.default_rng(0).random((N, M, 4))
+    a, b = objectives.Linear(rows[:, :, 0]), objectives.Linear(rows[:, :, 1])
+    c, d, e = root_of_sum(rows[:, :, 2]), root_of_sum(rows[:, :, 3]), objectives.LogDet(rows)
+    flat = objectives.WeightedSum([a, b, c, d, e], [1, 1, 3, 3, 0.5])
+    nested = objectives.WeightedSum([e, objectives.WeightedSum([d, b], [1.5, 0.5]), c, a], [0.5, 2, 3, 1])
+    assert public_view(flat.restrict([5, 2])) == public_view(nested.restrict([5, 2]))
+    assert nested.restrict([5, 2]).value([(0, 1), (1, 0)]) == pytest.approx(flat.value([(5, 1), (2, 0)]))
+
+
+@pytest.mark.parametrize("kind", ["sum-with-unseen-parts", "sum-of-unseen-parts", "sum-with-one-seen-part"])
+def test_the_papers_policies_learn_nothing_from_the_parts_of_a_sum(kind):
+    """A sum that is linear so far must not pass for `Linear`, and an unseen sampled part must not cost a draw."""
+
+    def play(instance, order):
+        env, policy = gym.make("SGAP-v0", instance=instance), make_policy("large-market-subgap", steps=2)
+        observation, _ = env.reset(options={"order": order})
+        policy.reset(env.unwrapped.oracle, np.random.default_rng(0))
+        assert not policy.tentative.linear
+        actions = []
+        for _ in range(SEEN):
+            actions.append(policy.act(observation))
+            observation, *_ = env.step(actions[-1])
+        return actions, policy.certified, policy.rng.random()
+
+    first, second = (play(*future) for future in two_futures(kind))
+    assert first == second
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,11 @@ class Multilinear(NamedTuple):
 
 
 def pair_array(pairs: Pairs) -> Ints:
-    """(k, 2) from any collection of (item, agent)."""
+    """(k, 2) from any collection of (item, agent).
+
+    Raises:
+        SgapError: If `pairs` is anything else.
+    """
     if not isinstance(pairs, Iterable):
         raise SgapError(f"pairs must be a collection of (item, agent); got {pairs!r}")
     array = integer_array("pairs", pairs if isinstance(pairs, np.ndarray) else list(pairs))
@@ -32,7 +36,11 @@ def pair_array(pairs: Pairs) -> Ints:
 
 
 class State(ABC):
-    """A growing set of pairs and its value."""
+    """A growing set of pairs and its value. A subclass defines `flat_gains` and `flat_commit`.
+
+    Args:
+        objective: The f whose value it follows, from the empty set on.
+    """
 
     def __init__(self, objective: "Objective") -> None:
         self.objective = objective
@@ -62,7 +70,10 @@ class State(ABC):
 
 
 class Objective(ABC):
-    """A normalized, monotone and submodular f. It holds no episode state."""
+    """A normalized, monotone and submodular f. It holds no episode state.
+
+    A subclass sets `n_items` and `n_agents`, and defines `start` and `_restrict`.
+    """
 
     n_items: int
     n_agents: int
@@ -73,16 +84,32 @@ class Objective(ABC):
         """The state of the empty set."""
 
     @abstractmethod
-    def _restrict(self, items: Ints) -> "Objective": ...
+    def _restrict(self, items: Ints) -> "Objective":
+        """`restrict` on checked items. Policies see the result, so nothing public in it may depend on other items."""
 
     def restrict(self, items: ArrayLike) -> "Objective":
-        """f on these items, renumbered in this order, with no trace of the others."""
+        """f on these items, renumbered in this order, with no trace of the others.
+
+        Args:
+            items: Item numbers.
+
+        Returns:
+            An objective of the same kind, whose item k is `items[k]`.
+
+        Raises:
+            SgapError: If there is no item, or one is repeated or out of range.
+        """
         checked = self.checked_items(items)
         if not len(checked) or np.bincount(checked).max() > 1:
             raise SgapError("restrict needs at least one item, and none twice")
         return self._restrict(checked)
 
     def value(self, pairs: Pairs) -> float:
+        """f of a set of (item, agent).
+
+        Raises:
+            SgapError: If an item or agent is out of range.
+        """
         return self.start().flat_commit(np.unique(self.flatten(pairs)))
 
     def assignment_values(self, assignments: Ints) -> list[float]:
@@ -93,7 +120,19 @@ class Objective(ABC):
     def multilinear(
         self, x: ArrayLike, rng: np.random.Generator | None = None, samples: int = DEFAULT_SAMPLES
     ) -> Multilinear:
-        """F(x) and the expected gains. Without a closed form both come from the same samples."""
+        """F(x) and the expected gains. Without a closed form both come from the same samples.
+
+        Args:
+            x: (n, m), each pair's probability.
+            rng: Draws the samples. It is needed only without a closed form.
+            samples: How many random sets to draw.
+
+        Returns:
+            The value, and the (n, m) gains.
+
+        Raises:
+            SgapError: If x is no such array, or `rng` is needed and missing.
+        """
         point = checked_array("x", x, ("item", "agent"))
         if point.shape != (self.n_items, self.n_agents) or point.max() > 1 + 1e-9:
             raise SgapError(f"x must be a {self.n_items} x {self.n_agents} array of probabilities")
@@ -104,7 +143,7 @@ class Objective(ABC):
         return Multilinear(value, gains.reshape(point.shape))
 
     def gradient(self, x: ArrayLike, rng: np.random.Generator | None = None, samples: int = DEFAULT_SAMPLES) -> Floats:
-        """(n, m): the partial derivatives of F."""
+        """(n, m): the partial derivatives of F. The arguments and errors are those of `multilinear`."""
         gradient = self.multilinear(x, rng, samples).gains
         point = np.array(x, dtype=np.float64)
         divisible = point <= (0.99 if self.closed_form else 0.5)
@@ -132,7 +171,11 @@ class Objective(ABC):
         return None
 
     def shaped(self, n_items: int, n_agents: int) -> "Objective":
-        """This objective as part of an n_items x n_agents instance."""
+        """This objective as part of an n_items x n_agents instance.
+
+        Raises:
+            SgapError: If it has another size.
+        """
         if (self.n_items, self.n_agents) != (n_items, n_agents):
             raise SgapError(
                 f"the objective has {self.n_items} items and {self.n_agents} agents, "
@@ -141,12 +184,22 @@ class Objective(ABC):
         return self
 
     def flatten(self, pairs: Pairs) -> Ints:
+        """Each (item, agent) as one number.
+
+        Raises:
+            SgapError: If an item or agent is out of range.
+        """
         items, agents = pair_array(pairs).T
         _check_range("item", items, self.n_items)
         _check_range("agent", agents, self.n_agents)
         return np.asarray(items * self.n_agents + agents)
 
     def checked_items(self, items: ArrayLike) -> Ints:
+        """The items as an array.
+
+        Raises:
+            SgapError: If they are no list of item numbers in range.
+        """
         array = integer_array("items", items)
         if array.ndim != 1:
             raise SgapError(f"items must be a list of item numbers; got shape {array.shape}")

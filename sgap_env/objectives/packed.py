@@ -13,27 +13,35 @@ from sgap_env.objectives.kernels import Packed
 
 
 class PackedObjective(Objective):
+    """An objective held as `Packed` arrays, which the compiled kernels evaluate."""
+
     # Writable only because numba would compile everything again for read-only arrays.
     _packed: Packed
 
     @classmethod
     def _trusted(cls, packed: Packed, n_items: int) -> Self:
         """Adopt fresh arrays that are valid by construction."""
+        if packed.kind == kernels.COVERAGE and not packed.zero_one:
+            # The flag changes the rounding, so it may not be inherited from items that were left out.
+            packed = packed._replace(zero_one=bool((packed.data == 1).all()))
         objective = cls.__new__(cls)
         objective._packed, objective.n_items, objective.n_agents = packed, n_items, packed.n_agents
         return objective
 
     def start(self) -> State:
+        """The state of the empty set."""
         return _PackedState(self)
 
     def assignment_values(self, assignments: Ints) -> list[float]:
         return list(kernels.values_of(self._packed, assignments).tolist())
 
     def flat_multilinear(self, x: Floats, seed: int, samples: int) -> tuple[float, Floats]:
+        """`multilinear` on an unchecked flat x, in compiled code."""
         gains = np.empty(len(x))
         return expected_gains(self._packed, x, seed, samples, gains), gains
 
     def content(self) -> bytes:
+        """A hash of the arrays."""
         f = self._packed
         arrays = (f.indptr, f.indices, f.data, f.columns)
         digest = hashlib.sha256(repr((f.kind, f.n_agents, [len(array) for array in arrays])).encode())
