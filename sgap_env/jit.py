@@ -1,4 +1,7 @@
-"""How this project compiles with numba: serial, without the GIL, and cached where possible."""
+"""How this project compiles with numba: serial, without the GIL, and cached where possible.
+
+Each decorator takes a plain function and returns the one to call. With `NUMBA_DISABLE_JIT=1` that runs in Python.
+"""
 
 import contextlib
 import hashlib
@@ -8,7 +11,10 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.registry import CPUDispatcher
+
+from sgap_env.jit_cache import CheckedCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _STAMPS: dict[str, str] = {}
@@ -49,24 +55,27 @@ class _InternalDispatcher(CPUDispatcher):  # type: ignore[misc]
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
+    if numba.config.DISABLE_JIT:
+        # Compiled code wraps integers round and divides by zero without a warning.
+        return np.errstate(all="ignore")(function)
     function = cast(_Function, _copy(function))
     # numba notices changes in the function's own file only; the stamp covers those it calls.
     function.__qualname__ += "_" + _stamp(function)
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # no cache folder is writable
-        dispatcher.enable_caching()
+        dispatcher._cache = CheckedCache(function)
     if options.get("no_cpython_wrapper"):
         dispatcher.__class__ = _InternalDispatcher
     return cast(_Function, dispatcher)
 
 
 def _stamp(function: Callable[..., Any]) -> str:
-    """A hash of the function's module and of every compiled module that it imports from."""
+    """A hash of the function's module, of every compiled module that it imports from, and of this file."""
     module = function.__module__
     if module not in _STAMPS:
         origins = {getattr(value, "__module__", "") for value in function.__globals__.values()}
         imported = "".join(stamp for name, stamp in sorted(_STAMPS.items()) if name in origins)
-        source = Path(function.__code__.co_filename).read_bytes()
+        source = Path(function.__code__.co_filename).read_bytes() + Path(__file__).read_bytes()
         _STAMPS[module] = hashlib.sha256(source + imported.encode()).hexdigest()[:8]
     return _STAMPS[module]
 

@@ -21,13 +21,21 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def derive_seed(*parts: int | str) -> int:
-    """A 63-bit seed that is a fixed function of the parts and unrelated to any of them."""
+    """A 63-bit seed that is a fixed function of the parts and unrelated to any of them.
+
+    Args:
+        *parts: Numbers and words that say what the seed is for.
+
+    Returns:
+        The seed.
+    """
     digest = hashlib.blake2b("/".join(map(str, parts)).encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little") & SEED_MASK
 
 
 @inlined
 def scramble(bits: np.uint64) -> np.uint64:
+    """SplitMix64's mixing step, which maps 64 bits one to one."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -35,6 +43,7 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 @kernel
 def stream_key(seed: int, stream: int) -> np.uint64:
+    """The key of a seed's numbered stream, for `uniform`."""
     return scramble(scramble(np.uint64(seed) + _GOLDEN) + np.uint64(stream) * _GOLDEN)
 
 
@@ -47,6 +56,7 @@ def uniform(key: np.uint64, index: int) -> float:
 
 @compiled
 def uniforms(seed: int, stream: int, count: int) -> Floats:
+    """The first `count` numbers of a seed's stream, each in [0, 1)."""
     key = stream_key(seed, stream)
     numbers = np.empty(count)
     for index in range(count):

@@ -1,0 +1,116 @@
+"""Compiled code survives a damaged cache and a full disk, and gives the same episodes uncompiled."""
+
+import errno
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import gymnasium as gym
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+from record_fixtures import FIXTURES
+
+from sgap_baselines import run_episode
+from sgap_env import jit_cache
+
+DAMAGES = {
+    "empty": lambda content: b"",
+    "cut short": lambda content: content[: len(content) // 2],
+    "zeroed": lambda content: bytes(len(content)),
+    "overwritten in the middle": lambda content: content[:200] + bytes(700) + content[900:],
+}
+
+
+@pytest.fixture
+def load_halve(tmp_path, monkeypatch):
+    """Each call gives the compiled function as a new process would find it, with only the cache on disk."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    source = tmp_path / "halving.py"
+    source.write_text("from sgap_env.jit import compiled\n@compiled\ndef halve(number): return number / 2\n")
+    jit_cache._warn_once.cache_clear()
+
+    def load():
+        spec = importlib.util.spec_from_file_location("halving", source)
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, "halving", module)
+        spec.loader.exec_module(module)
+        return module.halve
+
+    return load
+
+
+def fill_disk(patch, step):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    patch.setattr(IndexDataCacheFile, step, refuse)
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_file_is_compiled_again_and_replaced(load_halve, tmp_path, suffix, damage):
+    load_halve()(3)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(DAMAGES[damage](path.read_bytes()))
+    for expected_hits in (0, 1):
+        halve = load_halve()
+        assert halve(3) == 1.5
+        assert halve.stats.cache_hits.total() == expected_hits
+
+
+@pytest.mark.parametrize("step", ["_save_index", "_save_data"])
+def test_a_full_disk_draws_one_warning(load_halve, monkeypatch, step):
+    halve = load_halve()
+    with monkeypatch.context() as patch, warnings.catch_warnings(record=True, action="always") as caught:
+        fill_disk(patch, step)
+        assert (halve(3), halve(0.5)) == (1.5, 0.25)
+    assert ["No space left" in str(each.message) for each in caught] == [True]
+    assert load_halve()(3) == 1.5
+
+
+def test_a_failed_write_does_not_leave_another_signatures_code_in_place(load_halve, tmp_path, monkeypatch):
+    load_halve()(3)
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="cannot be cached"):
+        fill_disk(patch, "_save_data")
+        load_halve()(0.5)  # the new index names the file that holds the code for integers
+    assert load_halve()(0.5) == 0.25
+
+
+def assignments():
+    return [
+        run_episode(gym.make("SGAP-v0", family=family, n_items=14, n_agents=2), policy, 0).assignment.tolist()
+        for family in ("coverage", "gap", "facility", "sensors")
+        for policy in ("resolve", "discounted", "large-market-subgap,steps=3", "generalist")
+    ]
+
+
+def test_the_same_episodes_run_without_the_compiler():
+    code = """
+import json
+from record_fixtures import FAMILIES, trajectory
+from sgap_env.seeds import uniforms
+from test_jit import assignments
+
+assert not hasattr(uniforms, "py_func")
+print(json.dumps([assignments(), {family: trajectory(family) for family in FAMILIES}]))
+"""
+    done = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", code],
+        cwd=Path(__file__).parent,
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    episodes, trajectories = json.loads(done.stdout)
+    for family, recorded in json.loads((FIXTURES / "trajectories-v0.json").read_text()).items():
+        if family in ("coverage", "matching", "knapsack"):  # Python's x ** 2 can differ from x * x in the last bit
+            del recorded["fingerprints"], trajectories[family]["fingerprints"]
+        assert trajectories[family] == recorded, family
+    assert episodes == assignments()
