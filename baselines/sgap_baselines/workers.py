@@ -3,6 +3,7 @@
 import concurrent.futures as futures
 import contextlib
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -15,11 +16,20 @@ from sgap_env.errors import require_extra
 
 Key = TypeVar("Key")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_POLL_SECONDS = 1.0
 _IDLE_SECONDS = 30  # after which a local worker exits, also one whose parent was killed
 
 
 class Workers(contextlib.ExitStack):
-    """Use as a context manager. Processes start with the first call that needs them."""
+    """Use as a context manager. Processes start with the first call that needs them.
+
+    Args:
+        jobs: How many local processes to use. With 1, calls run in this process.
+        scheduler: The address of a Dask scheduler to use instead.
+
+    Raises:
+        SgapError: If `jobs` is below 1, or a scheduler is given without the `cluster` extra.
+    """
 
     def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
         super().__init__()
@@ -27,10 +37,23 @@ class Workers(contextlib.ExitStack):
         if scheduler is not None:
             require_extra("cluster")
         self._executor: Any = None
+        self._client: Any = None  # Dask's
+        self._finished = 0
+        self._warned = False  # of the present lack of workers
         self._lost: tuple[type[BaseException], ...] = (futures.BrokenExecutor, futures.CancelledError)
 
     def run(self, calls: Iterable[tuple[Key, Callable[[], Any]]]) -> Iterator[tuple[Key, Any]]:
-        """Each call's key and result, as they finish. `calls` is read only a little ahead."""
+        """Each call's key and result, as they finish.
+
+        While a Dask cluster has no workers, it warns and waits, since they may be in a batch system's queue.
+
+        Args:
+            calls: Pairs of a key and a function without arguments. They are read only a little ahead.
+
+        Raises:
+            SgapError: If a call cannot be pickled, or the scheduler cannot be reached.
+            WorkerLostError: If a call kills its workers, or the scheduler goes away.
+        """
         if self._jobs == 1 and self._scheduler is None:
             with threadpool_limits(1):  # as in the workers, so that the sums come out the same
                 for key, call in calls:
@@ -44,10 +67,30 @@ class Workers(contextlib.ExitStack):
                     running[self._submit(call)] = key
                 if not running:
                     return
-                for future in futures.wait(running, 1.0, futures.FIRST_COMPLETED).done:
+                done = futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED).done
+                if done:
+                    self._finished += len(done)
+                    self._warned = False
+                elif self._client is not None and not self._warned:
+                    self._warn_if_no_workers()
+                for future in done:
                     yield running.pop(future), future.result()
         except self._lost as error:
             raise WorkerLostError(f"the workers died or were lost ({type(error).__name__})") from error
+
+    def _warn_if_no_workers(self) -> None:
+        try:
+            if self._client.nthreads():
+                return
+        except OSError as error:
+            raise WorkerLostError(f"the Dask scheduler at {self._scheduler} was lost") from error
+        self._warned = True
+        # The count also keeps Python from hiding a later warning as a repeat.
+        lack = f"no workers left (calls finished: {self._finished})" if self._finished else "no workers"
+        warnings.warn(
+            f"the Dask scheduler at {self._scheduler} has {lack}; waiting until one joins, or stop with Ctrl-C",
+            stacklevel=1,
+        )
 
     def _capacity(self) -> int:
         return 4 * self._jobs if self._scheduler is None else 1000
@@ -76,7 +119,8 @@ class Workers(contextlib.ExitStack):
         except (OSError, ValueError) as error:
             raise SgapError(f"cannot reach the Dask scheduler at {self._scheduler}: {error}") from None
         self._lost += (distributed.KilledWorker,)
-        return self.enter_context(client).get_executor(pure=False)
+        self._client = self.enter_context(client)
+        return self._client.get_executor(pure=False)
 
 
 class WorkerLostError(RuntimeError):
