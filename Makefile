@@ -38,5 +38,5 @@ $(LOWEST)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -oE '[A-Za-z0-9_.-]+>=[0-9.]+' pyproject.toml | grep -v '^torch>' | sed 's/>=/==/' > $(LOWEST)/versions.txt
 	grep -E '^(torch|build|pytest|pytest-xdist)==' constraints.txt >> $(LOWEST)/versions.txt
-	$(LOWEST)/bin/pip install -q -r $(LOWEST)/versions.txt -e ".[train,plot,cluster]"
+	$(LOWEST)/bin/pip install -q -r $(LOWEST)/versions.txt pandas -e ".[train,plot,cluster]"
 	touch $@
