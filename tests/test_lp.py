@@ -171,3 +171,11 @@ def test_a_set_function_with_shared_samples_matches_its_closed_form():
     sampled = Instance(closed.costs, closed.budgets, SetFunction(closed.objective.value, 8, 2))
     x = continuous_greedy(sampled, rng=np.random.default_rng(0)).x
     assert closed.objective.multilinear(x).value == pytest.approx(continuous_greedy(closed).value, rel=0.05)
+
+
+def test_a_long_climb_loops_in_python_with_the_same_result(monkeypatch):
+    instance = generate("coverage", 0)
+    compiled = continuous_greedy(instance)
+    monkeypatch.setattr("sgap_baselines.solvers.continuous_greedy.MOST_COMPILED_WORK", 0)
+    monkeypatch.setattr("sgap_baselines.solvers.continuous_greedy._climb_at_once", None)
+    assert (continuous_greedy(instance).x == compiled.x).all()

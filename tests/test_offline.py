@@ -5,13 +5,14 @@ from samples import KINDS, enumerated_optimum, random_instance
 from sgap_baselines import solve_offline
 from sgap_baselines.solvers import offline
 from sgap_env import Instance, SgapError, generate
-from sgap_env.objectives import Linear
+from sgap_env.objectives import Linear, LogDet
 
 
 def assert_sound(solution, instance, optimum):
     assert instance.is_feasible(solution.assignment)
     assert solution.value == pytest.approx(instance.value(solution.assignment))
-    assert solution.value <= optimum * (1 + 1e-9) <= solution.upper_bound * (1 + 2e-7)
+    assert solution.value <= optimum * (1 + 1e-14)
+    assert optimum <= solution.upper_bound * (1 + 1e-14)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -34,6 +35,13 @@ def test_scale_does_not_matter(value_scale, cost_scale):
     base = generate("gap", 0, 15, 3)
     scaled = Instance(base.costs * cost_scale, base.budgets * cost_scale, Linear(base.objective.values * value_scale))
     assert solve_offline(scaled).value / value_scale == pytest.approx(solve_offline(base).value)
+
+
+@pytest.mark.parametrize("size", [1e-10, 1e-6])
+def test_small_features_keep_a_valid_bound(size):
+    features = size * np.random.default_rng(0).random((5, 1, 3))
+    instance = Instance(np.full((5, 1), 0.4), [1], LogDet(features))
+    assert_sound(solve_offline(instance), instance, enumerated_optimum(instance))
 
 
 def test_our_fit_rule_overrides_the_tolerance_of_highs():

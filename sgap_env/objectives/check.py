@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sgap_env.arrays import whole_number
+from sgap_env.arrays import Ints, whole_number
 from sgap_env.errors import SgapError
 from sgap_env.objectives.base import Objective
 from sgap_env.objectives.set_function import ROUNDING
@@ -33,26 +33,48 @@ class CounterExample:
 
 
 def find_counter_example(objective: Objective, samples: int = 1000, seed: int = 0) -> CounterExample | None:
-    """Try random nested sets of every size. None means that nothing was found, which is no proof."""
+    """Try random nested sets of every size.
+
+    Args:
+        objective: The function to test.
+        samples: How many nested sets to try. Each takes five calls of the function.
+        seed: Of the random sets.
+
+    Returns:
+        Sets on which the function is not monotone or not submodular. None means that nothing was found, which is no
+        proof.
+
+    Raises:
+        SgapError: `objective` is no `Objective`, or `samples` is below 1.
+    """
     if not isinstance(objective, Objective):
         raise SgapError("wrap the function first: SetFunction(function, n_items, n_agents)")
+    every_pair = np.arange(objective.n_items * objective.n_agents)
+    return counter_example_among(objective, every_pair, whole_number("samples", samples, 1), seed, ROUNDING)
+
+
+def counter_example_among(
+    objective: Objective, pairs: Ints, samples: int, seed: int, rounding: float
+) -> CounterExample | None:
+    """`find_counter_example` on some pair numbers only, passing over faults below `rounding` times the value."""
     rng = np.random.default_rng(seed)
-    n_pairs = objective.n_items * objective.n_agents
-    for _ in range(whole_number("samples", samples, 1)):
-        size = min(int((n_pairs + 1) ** rng.random()), n_pairs)  # small and large sets are equally likely
-        drawn = rng.choice(n_pairs, size, replace=False).tolist()
+    for _ in range(samples):
+        size = min(int((len(pairs) + 1) ** rng.random()), len(pairs))  # small and large sets are equally likely
+        drawn = rng.choice(pairs, size, replace=False).tolist()
         pair, *chain = (divmod(number, objective.n_agents) for number in drawn)
-        if found := _check_chain(objective, pair, chain, int(rng.integers(len(chain) + 1))):
+        if found := _check_chain(objective, pair, chain, int(rng.integers(len(chain) + 1)), rounding):
             return found
     return None
 
 
-def _check_chain(objective: Objective, pair: Pair, chain: list[Pair], low: int) -> CounterExample | None:
+def _check_chain(
+    objective: Objective, pair: Pair, chain: list[Pair], low: int, rounding: float
+) -> CounterExample | None:
     def gain(length: int) -> float:
         return objective.value([*chain[:length], pair]) - objective.value(chain[:length])
 
     high = len(chain)
-    slack = ROUNDING * abs(objective.value([*chain, pair]))
+    slack = rounding * abs(objective.value([*chain, pair]))
     before, after = gain(low), gain(high)
     if after < -slack:
         return CounterExample("monotonicity", pair, frozenset(chain), frozenset(chain), after, after)

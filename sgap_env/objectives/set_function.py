@@ -14,7 +14,16 @@ ROUNDING = 1e-9  # a loss this small, relative to the value, counts as a gain of
 
 
 class SetFunction(Objective):
-    """`function(frozenset of (item, agent)) -> float`, which must be monotone and submodular."""
+    """A function of your own, which must be monotone and submodular.
+
+    Args:
+        function: Takes a frozenset of (item, agent) and returns a number.
+        n_items: Items run from 0 to `n_items` - 1.
+        n_agents: Agents run from 0 to `n_agents` - 1.
+
+    Raises:
+        SgapError: `function` is not callable, or is not 0 on the empty set.
+    """
 
     def __init__(self, function: Callable[[PairSet], float], n_items: int, n_agents: int) -> None:
         if not callable(function):

@@ -10,16 +10,20 @@ from typing import Any, NamedTuple
 
 import platformdirs
 
-from sgap_baselines.solvers.offline import OPTIMAL_GAP, OfflineSolution, solve_offline
+from sgap_baselines.solvers.offline import OfflineSolution, solve_offline
 from sgap_env import Instance, SgapError
 from sgap_env.files import read_record, write_atomically
 from sgap_env.objectives import Linear
 
 FORMAT, VERSION = "sgap-bounds", 1
+SOLVER_VERSION = 2  # raise it when stored bounds may be wrong: those of another version are not used
+SUM_ROUNDING = 1e-12  # how far a value may differ between machines
 SHIPPED_FILE = Path(__file__).with_name("bounds.json")
 
 
 class Bounds(NamedTuple):
+    """Between which two numbers the optimum lies."""
+
     value: float  # of the best assignment known
     upper_bound: float
 
@@ -30,30 +34,39 @@ def default_node_limit(instance: Instance) -> int:
 
 
 def known_bounds(instance: Instance, node_limit: int | None) -> Bounds | None:
+    """Look an instance up in the shipped file and the cache.
+
+    Args:
+        instance: The problem.
+        node_limit: That of the solve wanted, or None for the default.
+
+    Returns:
+        Its bounds, or None if there are none or, with a warning, if they fail their check.
+    """
     fingerprint = instance.fingerprint()
     if fingerprint is None:
         return None
     entry = shipped().get(fingerprint) if node_limit is None else None
     if entry is None:
         with contextlib.suppress(SgapError):
-            entry = (
-                read_record(_cache_file(fingerprint, node_limit), FORMAT, VERSION).get("bounds", {}).get(fingerprint)
-            )
+            entry = _read_entries(_cache_file(fingerprint, node_limit)).get(fingerprint)
     if entry is None:
         return None
     with contextlib.suppress(SgapError, KeyError, TypeError):
         value, bound = instance.value(entry["assignment"]), entry["upper_bound"]
-        if instance.is_feasible(entry["assignment"]) and value <= bound * (1 + OPTIMAL_GAP):
+        if instance.is_feasible(entry["assignment"]) and value <= bound * (1 + SUM_ROUNDING):
             return Bounds(value, max(value, bound))
     warnings.warn(f"the stored bounds of instance {fingerprint} fail their check and are computed again", stacklevel=2)
     return None
 
 
 def solve(instance: Instance, node_limit: int | None) -> OfflineSolution:
+    """`solve_offline` under this node limit, or the default one. A failed solve raises, so it is never stored."""
     return solve_offline(instance, node_limit=default_node_limit(instance) if node_limit is None else node_limit)
 
 
 def remember(instance: Instance, node_limit: int | None, solution: OfflineSolution) -> Bounds:
+    """Put a result of `solve` into the cache, if the instance has a fingerprint, and return its bounds."""
     if fingerprint := instance.fingerprint():
         with contextlib.suppress(OSError):  # without a cache the next run is only slower
             path = _cache_file(fingerprint, node_limit)
@@ -63,19 +76,29 @@ def remember(instance: Instance, node_limit: int | None, solution: OfflineSoluti
 
 
 def as_entry(solution: OfflineSolution) -> dict[str, Any]:
+    """What a file of bounds keeps of a solution."""
     return {"upper_bound": solution.upper_bound, "assignment": solution.assignment.tolist()}
 
 
 def write_bounds(path: Path, entries: dict[str, Any]) -> None:
+    """Write entries by fingerprint, one a line."""
     lines = ",\n".join(f'"{key}":{json.dumps(entry, separators=(",", ":"))}' for key, entry in sorted(entries.items()))
-    write_atomically(path, f'{{"format":"{FORMAT}","version":{VERSION},"bounds":{{\n{lines}\n}}}}\n')
+    header = f'"format":"{FORMAT}","version":{VERSION},"solver":{SOLVER_VERSION}'
+    write_atomically(path, f'{{{header},"bounds":{{\n{lines}\n}}}}\n')
 
 
 @functools.cache
 def shipped() -> dict[str, Any]:
-    return dict(read_record(SHIPPED_FILE, FORMAT, VERSION)["bounds"])
+    """The entries of the suites' instances, by fingerprint."""
+    return _read_entries(SHIPPED_FILE)
+
+
+def _read_entries(path: Path) -> dict[str, Any]:
+    record = read_record(path, FORMAT, VERSION)
+    return dict(record.get("bounds", {})) if record.get("solver") == SOLVER_VERSION else {}
 
 
 def _cache_file(fingerprint: str, node_limit: int | None) -> Path:
     folder = Path(os.environ.get("SGAP_CACHE") or platformdirs.user_cache_dir("sgap-env"))
-    return folder / "bounds" / f"{fingerprint}-{'default' if node_limit is None else node_limit}.json"
+    nodes = "default" if node_limit is None else node_limit
+    return folder / "bounds" / f"solver-{SOLVER_VERSION}" / f"{fingerprint}-{nodes}.json"

@@ -5,6 +5,7 @@ import numpy as np
 from sgap_baselines.policies.base import Observation
 from sgap_baselines.solvers.continuous_greedy import continuous_greedy
 from sgap_baselines.solvers.lp import GrowingLp, uses_simplex
+from sgap_baselines.solvers.offline import solve_offline
 from sgap_env import Oracle
 from sgap_env.arrays import Floats
 from sgap_env.objectives import Linear
@@ -31,6 +32,7 @@ class TentativeAgents:
         self.certified = 1.0
 
     def see(self, observation: Observation) -> None:
+        """Take note of the item on offer. Call it for every item, the sample's too."""
         if self._lp is not None:
             gains = observation["gains"]
             costs = np.where(gains > 0, observation["costs"], np.inf)
@@ -45,13 +47,14 @@ class TentativeAgents:
     def _solve_afresh(self) -> Floats:
         by_key = self._keys[: self._oracle.n_seen].argsort()
         instance, newest = self._oracle.revealed(by_key), by_key.argmax()
+        # Sampling a user's function in every round would be slow. `evaluate` does it once, for the bounds.
         if self._exact:
-            from sgap_baselines.solvers.offline import solve_offline
-
-            optimum = solve_offline(instance)
+            optimum = solve_offline(instance, check=False)
             if not optimum.optimal:
                 self.certified = min(self.certified, optimum.value / optimum.upper_bound)
             return np.asarray(np.arange(instance.n_agents) == optimum.assignment[newest], dtype=np.float64)
-        solution = continuous_greedy(instance, self._steps, self._certify, self._rng, backend=self._backend)
+        solution = continuous_greedy(
+            instance, self._steps, self._certify, self._rng, backend=self._backend, check=False
+        )
         self.certified = min(self.certified, solution.factor)
         return np.asarray(solution.x[newest])

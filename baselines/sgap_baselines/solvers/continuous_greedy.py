@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgap_baselines.solvers import lp
-from sgap_baselines.solvers.simplex import add_solution, build, set_weights, solve
+from sgap_baselines.solvers.interrupts import ctrl_c_afterwards
+from sgap_baselines.solvers.precision import FIT_MARGIN
+from sgap_baselines.solvers.search import offline_greedy
+from sgap_baselines.solvers.simplex import Simplex, add_solution, build, set_weights, solve
+from sgap_baselines.solvers.trust import check_bound, check_objective, own_parts
 from sgap_env import Instance
 from sgap_env.arrays import Floats, whole_number
-from sgap_env.fit import TOLERANCE
 from sgap_env.jit import compiled
 from sgap_env.objectives import Linear
 from sgap_env.objectives.base import DEFAULT_SAMPLES
@@ -20,10 +23,13 @@ from sgap_env.objectives.packed import PackedObjective
 BETA = 1 - 1 / math.e
 MOST_DOUBLINGS = 6
 FINAL_SAMPLES = 4  # times the samples of a step
+MOST_COMPILED_WORK = 2_000_000  # pairs times steps; a longer climb loops in Python, where Ctrl-C can stop it
 
 
 @dataclass(frozen=True)
 class FractionalSolution:
+    """A point of the assignment polytope, and its certificate."""
+
     x: Floats  # (n, m)
     value: float  # F(x)
     upper_bound: float  # on the integer optimum; valid even with sampled gains
@@ -44,14 +50,29 @@ def continuous_greedy(
     *,
     samples: int = DEFAULT_SAMPLES,
     backend: str = "simplex",
+    check: bool = True,
 ) -> FractionalSolution:
     """Maximize the multilinear extension over the assignment polytope.
 
-    With `certify`, the steps double, up to 64 times `steps`, until F(x) is 1 - 1/e of the upper bound.
-    `rng` and `samples` matter only where F has no closed form. `backend` is "simplex" or "highs".
+    Args:
+        instance: The problem.
+        steps: How many moves the first climb makes.
+        certify: Double the steps, up to 64 times `steps`, until F(x) is 1 - 1/e of the upper bound.
+        rng: The source of the samples, where F has no closed form.
+        samples: Random sets a step, where F has no closed form.
+        backend: "simplex" or "highs".
+        check: Sample a function of the user's own for counter-examples, and test the bound against greedy's value.
+
+    Returns:
+        The last climb's x, with the lowest bound of all climbs.
+
+    Raises:
+        SgapError: An argument is out of range, or the user's function is not monotone and submodular.
+        SolverError: HiGHS failed.
     """
     steps, samples = whole_number("steps", steps, 1), whole_number("samples", samples, 1)
     objective = instance.objective
+    rounding = check_objective(instance) if check else 0.0
     if isinstance(objective, Linear):
         steps = 1  # one LP is exact
     if rng is None and not objective.closed_form:
@@ -59,19 +80,28 @@ def continuous_greedy(
     upper_bound = math.inf
     for doubling in range(MOST_DOUBLINGS + 1):
         seed = 0 if rng is None or objective.closed_form else int(rng.integers(2**62))
-        x, value, bound = _climb(instance, steps << doubling, seed, samples, backend)
-        upper_bound = min(upper_bound, bound * (1 + 2 * TOLERANCE))  # the fit rule's slack
+        steps_taken = steps * 2**doubling
+        x, value, bound = _climb(instance, steps_taken, seed, samples, backend)
+        upper_bound = min(upper_bound, bound * FIT_MARGIN)
         if not certify or value >= BETA * upper_bound:
             break
+    if check and own_parts(objective):
+        check_bound(instance, offline_greedy(instance)[1], upper_bound, rounding)
     x = x.reshape(instance.n_items, instance.n_agents)
-    return FractionalSolution(x, value, upper_bound, steps << doubling, not objective.closed_form)
+    return FractionalSolution(x, value, upper_bound, steps_taken, not objective.closed_form)
 
 
 def _climb(instance: Instance, steps: int, seed: int, samples: int, backend: str) -> tuple[Floats, float, float]:
     """x, F(x), and the least F + LP value on the way, each of which bounds the optimum."""
     objective, costs, budgets = instance.objective, instance._costs, instance._budgets
     if lp.uses_simplex(backend, len(budgets)) and isinstance(objective, PackedObjective):
-        x, value, bound = _climb_compiled(objective._packed, costs, budgets, steps, seed, samples)
+        x = np.zeros(costs.size)
+        if costs.size * steps <= MOST_COMPILED_WORK:
+            value, bound = _climb_at_once(objective._packed, costs, budgets, steps, seed, samples, x)
+        else:
+            with ctrl_c_afterwards():
+                simplex = build(costs, budgets)
+            value, bound = _take_steps(objective._packed, simplex, steps, seed, samples, x)
         if bound >= 0:
             lp.counts["solves"] += steps
             return x, value, bound
@@ -84,18 +114,25 @@ def _climb(instance: Instance, steps: int, seed: int, samples: int, backend: str
     return x, objective.flat_multilinear(x, seed + steps, FINAL_SAMPLES * samples)[0], bound
 
 
-@compiled
-def _climb_compiled(
-    f: Packed, costs: Floats, budgets: Floats, steps: int, seed: int, samples: int
-) -> tuple[Floats, float, float]:
-    """The loop of `_climb`. The bound is -1 if an LP failed its checks."""
-    polytope, x, gains, bound = build(costs, budgets), np.zeros(costs.size), np.empty(costs.size), np.inf
+def _take_steps(f: Packed, polytope: Simplex, steps: int, seed: int, samples: int, x: Floats) -> tuple[float, float]:
+    """The loop of `_climb`, which moves x in place. The bound is -1 if an LP failed its checks."""
+    gains, bound = np.empty(len(x)), np.inf
     for step in range(steps):
         value = expected_gains(f, x, seed + step, samples, gains)
         set_weights(polytope, gains)
-        best = solve(polytope, len(costs))
+        best = solve(polytope, len(polytope.key))
         if best < 0.0:
-            return x, value, -1.0
+            return value, -1.0
         bound = min(bound, value + best)
         add_solution(polytope, 1.0 / steps, x)
-    return x, expected_gains(f, x, seed + steps, FINAL_SAMPLES * samples, gains), bound
+    return expected_gains(f, x, seed + steps, FINAL_SAMPLES * samples, gains), bound
+
+
+_take_steps_compiled = compiled(_take_steps)
+
+
+@compiled
+def _climb_at_once(
+    f: Packed, costs: Floats, budgets: Floats, steps: int, seed: int, samples: int, x: Floats
+) -> tuple[float, float]:
+    return _take_steps_compiled(f, build(costs, budgets), steps, seed, samples, x)

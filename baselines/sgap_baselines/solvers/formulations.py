@@ -26,6 +26,7 @@ class Formulation:
         self.build()
 
     def build(self) -> None:
+        """Add the first columns and rows."""
         raise NotImplementedError
 
     def refine(self, solution: Floats) -> bool:
@@ -46,6 +47,7 @@ class Formulation:
         return len(rows) > 0
 
     def pair_values(self, solution: Floats) -> Floats:
+        """The pairs' part of a solution, within [0, 1]."""
         return np.clip(solution[: len(self.model.pairs)], 0.0, 1.0)
 
 
@@ -148,10 +150,8 @@ class _General(Formulation):
     def refine(self, solution: Floats) -> bool:
         x = self.pair_values(solution)
         cuts = list(self.cuts(x))
-        slopes, constants = (
-            np.array([slope for slope, _ in cuts]),
-            np.array([constant for _, constant in cuts]),
-        )
+        slopes = np.array([slope for slope, _ in cuts])
+        constants = np.array([constant for _, constant in cuts])
         return self.limit(self.columns.repeat(len(cuts)), slopes / self.unit, constants / self.unit, solution)
 
     def cuts(self, x: Floats) -> Iterator[tuple[Floats, float]]:
@@ -171,12 +171,12 @@ class _LogDet(_General):
     def cuts(self, x: Floats) -> Iterator[tuple[Floats, float]]:
         """Also the tangent of ln det(I + sum of x v v'), which is concave in x."""
         yield from super().cuts(x)
-        information = (
-            np.eye(self.features.shape[1]) + (self.features.T @ sparse.diags_array(x) @ self.features).toarray()
-        )
+        gathered = (self.features.T @ sparse.diags_array(x) @ self.features).toarray()
+        information = np.eye(len(gathered)) + gathered
         if np.trace(information) < 1e7:  # else the tangent is too inexact to be a valid cut
             slopes = self.features.multiply(self.features @ np.linalg.inv(information)).sum(axis=1)
-            yield slopes, np.linalg.slogdet(information)[1] - slopes @ x
+            height = np.log1p(np.linalg.eigvalsh(gathered)).sum()  # `information` has rounded small features away
+            yield slopes, height - slopes @ x
 
 
 _FORMULATIONS: dict[type[Objective], type[Formulation]] = {
@@ -189,6 +189,7 @@ _FORMULATIONS: dict[type[Objective], type[Formulation]] = {
 
 
 def formulate(model: AssignmentModel, objective: Objective, weight: float) -> list[Formulation]:
+    """Add `weight` times the objective to the model, and return a formulation for each of its parts."""
     if isinstance(objective, WeightedSum):
         parts = zip(objective.parts, objective.weights, strict=True)
         return [each for part, share in parts for each in formulate(model, part, weight * share)]

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from sgap_baselines.solvers import simplex
+from sgap_baselines.solvers.interrupts import ctrl_c_afterwards
 from sgap_env.arrays import Floats
 from sgap_env.errors import unknown_name
 
@@ -14,12 +15,15 @@ counts: Counter[str] = Counter()  # in this process: "solves" by the simplex, an
 
 
 def uses_simplex(backend: str, n_agents: int) -> bool:
+    """Whether our simplex takes this LP. An unknown backend raises `SgapError`."""
     if backend not in BACKENDS:
         raise unknown_name("LP backend", backend, BACKENDS)
     return backend == "simplex" and n_agents <= MOST_AGENTS
 
 
 class HighsLp:
+    """`AssignmentLp` in HiGHS alone."""
+
     def __init__(self, costs: Floats, budgets: Floats) -> None:
         from sgap_baselines.solvers.highs import AssignmentModel
 
@@ -27,6 +31,7 @@ class HighsLp:
         self._model.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9, simplex_strategy=4)
 
     def maximize(self, weights: Floats) -> tuple[Floats, float]:
+        """As `AssignmentLp.maximize`."""
         model, x = self._model, np.zeros(len(weights))
         n, m = model.shape
         largest = weights[model.pairs].max(initial=0.0)
@@ -34,10 +39,7 @@ class HighsLp:
             return x, 0.0
         scaled = weights[model.pairs] / largest
         model.set_weights(np.arange(len(scaled)), scaled)
-        if not model.run():
-            model.highs.clearSolver()
-            if not model.run():
-                raise RuntimeError(f"HiGHS could not solve the LP: {model.highs.getModelStatus()}")
+        model.run()
         solution = np.clip(model.solution(), 0.0, 1.0)
         loads = np.bincount(model.agents, solution * model.shares, m)
         x[model.pairs] = solution / max(1.0, loads.max(), np.bincount(model.items, solution).max())
@@ -51,7 +53,8 @@ class AssignmentLp:
 
     def __init__(self, costs: Floats, budgets: Floats, backend: str = "simplex") -> None:
         self._costs, self._budgets = costs, budgets
-        self._simplex = simplex.build(costs, budgets) if uses_simplex(backend, len(budgets)) else None
+        with ctrl_c_afterwards():
+            self._simplex = simplex.build(costs, budgets) if uses_simplex(backend, len(budgets)) else None
         self._highs: HighsLp | None = None
 
     def maximize(self, weights: Floats) -> tuple[Floats, float]:
@@ -74,9 +77,11 @@ class GrowingLp:
 
     def __init__(self, n_items: int, budgets: Floats) -> None:
         self._budgets, self._count = np.array(budgets), 0
-        self._simplex = simplex.allocate(n_items, len(budgets), 0)
+        with ctrl_c_afterwards():
+            self._simplex = simplex.allocate(n_items, len(budgets), 0)
 
     def add(self, costs: Floats, weights: Floats) -> None:
+        """Append an item with these costs and weights, each (m,)."""
         s, item = self._simplex, self._count
         if s.first[item] + len(costs) + 1 > len(s.x):
             more = (0, len(s.x) + len(costs))

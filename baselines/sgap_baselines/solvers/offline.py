@@ -9,44 +9,66 @@ import numpy as np
 
 from sgap_baselines.solvers.continuous_greedy import continuous_greedy
 from sgap_baselines.solvers.lp import AssignmentLp
+from sgap_baselines.solvers.precision import FIT_MARGIN, proves_optimal, tightened
+from sgap_baselines.solvers.precision import OPTIMAL_GAP as OPTIMAL_GAP
 from sgap_baselines.solvers.search import local_search, offline_greedy
+from sgap_baselines.solvers.trust import COARSE_ROUNDING, check_bound, check_objective
 from sgap_env import Instance
 from sgap_env.arrays import Floats, Ints, real_number, whole_number
-from sgap_env.fit import TOLERANCE, fits
 from sgap_env.objectives import Linear
 from sgap_env.objectives.packed import PackedObjective
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # HiGHS is slow to import, and many solves end without it
     from sgap_baselines.solvers.program import Program
 
-OPTIMAL_GAP = 1e-7
 MOST_CUT_ROUNDS = 60
 SEARCH_WORK = 1.5e8  # array entries that one local search reads, roughly
 # Under a node limit, which is meant to bound the time, steps that would take minutes are left out.
 MOST_PAIRS_TO_BRANCH = 1500  # per 1000 nodes allowed
 MOST_ENTRIES_TO_RELAX = 60_000
+NODES_PER_RESTART = 10  # the least that a solve counts for when its assignment overspends
 
 
 @dataclass(frozen=True)
 class OfflineSolution:
-    assignment: Ints
+    """A feasible assignment, and how far from the optimum it can be."""
+
+    assignment: Ints  # (n,): each item's agent, or -1
     value: float
-    upper_bound: float
-    optimal: bool
+    upper_bound: float  # no feasible assignment has more, whether or not `optimal` is true
+    optimal: bool  # the bound is within `OPTIMAL_GAP` of the value, and below the next whole number if that is whole
 
 
 def solve_offline(
-    instance: Instance, time_limit: float | None = None, node_limit: int | None = None, *, effort: float = 1.0
+    instance: Instance,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    *,
+    effort: float = 1.0,
+    check: bool = True,
 ) -> OfflineSolution:
     """Greedy, the relaxation, local search, then branch and bound, until the bounds meet or a limit is reached.
 
-    Without `time_limit` (seconds) the result is reproducible. `node_limit=0` stops before branch and bound.
-    `effort` multiplies the length of the local search.
+    Args:
+        instance: The problem.
+        time_limit: Seconds. Without it the result is reproducible.
+        node_limit: Nodes of branch and bound; 0 stops before it.
+        effort: Multiplies the length of the local search.
+        check: First sample a function of the user's own for counter-examples.
+
+    Returns:
+        The best assignment found, and a bound that is valid even if a limit was reached.
+
+    Raises:
+        SgapError: A limit is out of range, or the user's function is not monotone and submodular.
+        SolverError: HiGHS failed, or a bound fell below a feasible value.
     """
     seconds = math.inf if time_limit is None else real_number("time_limit", time_limit, 0.0, math.inf)
     nodes = None if node_limit is None else whole_number("node_limit", node_limit)
     effort = real_number("effort", effort, 0.0, 1e6)
-    solver = _Solver(instance, time.monotonic() + seconds, limited=nodes is not None)
+    deadline = time.monotonic() + seconds
+    rounding = check_objective(instance) if check else COARSE_ROUNDING
+    solver = _Solver(instance, deadline, limited=nodes is not None, rounding=rounding)
     if not solver.finished():
         solver.relax()
     if not solver.finished():
@@ -58,8 +80,7 @@ def solve_offline(
     )
     if not solver.finished() and nodes != 0 and not too_large:
         solver.branch(nodes)
-    bound = solver.value if solver.optimal() else solver.bound
-    return OfflineSolution(solver.assignment, solver.value, bound, solver.optimal())
+    return OfflineSolution(solver.assignment, solver.value, solver.upper_bound(), solver.optimal())
 
 
 def _entries(instance: Instance) -> int:
@@ -67,8 +88,8 @@ def _entries(instance: Instance) -> int:
 
 
 class _Solver:
-    def __init__(self, instance: Instance, deadline: float, limited: bool) -> None:
-        self.instance, self.deadline, self.limited = instance, deadline, limited
+    def __init__(self, instance: Instance, deadline: float, limited: bool, rounding: float) -> None:
+        self.instance, self.deadline, self.limited, self.rounding = instance, deadline, limited, rounding
         self.assignment = offline_greedy(instance)[0]
         self.value = instance.value(self.assignment)
         # f is at most the sum of its pairs alone, and for a linear f this LP is the whole relaxation.
@@ -76,12 +97,16 @@ class _Solver:
         singles = np.zeros(instance.costs.size)
         singles[allowed] = instance.objective.start().flat_gains(allowed)
         x, bound = AssignmentLp(instance._costs, instance._budgets).maximize(singles)
-        self.bound, self.guide = bound * (1 + 2 * TOLERANCE), x.reshape(instance.costs.shape)
+        self.bound, self.guide = bound * FIT_MARGIN, x.reshape(instance.costs.shape)
         self.offer(self.guide)
         self._program: Program | None = None
 
+    def upper_bound(self) -> float:
+        check_bound(self.instance, self.value, self.bound, self.rounding)
+        return tightened(max(self.bound, self.value), self.value, self.instance.objective)
+
     def optimal(self) -> bool:
-        return self.bound - self.value <= OPTIMAL_GAP * self.value
+        return proves_optimal(self.upper_bound(), self.value)
 
     def finished(self) -> bool:
         return self.optimal() or time.monotonic() >= self.deadline
@@ -141,12 +166,11 @@ class _Solver:
         while not self.finished() and (nodes is None or nodes > 0):
             x, bound, used = program.solve_integer(self.assignment, self.deadline - time.monotonic(), nodes)
             self.bound = min(self.bound, bound)
-            nodes = None if nodes is None else nodes - max(used, 1)
             if x is None:
                 break
-            assignment = self.offer(x)
-            overspent = np.flatnonzero(~fits(self.instance.loads(assignment), self.instance.budgets))
-            for agent in overspent.tolist():  # within HiGHS's tolerance, but not within ours
-                program.forbid(np.flatnonzero(assignment == agent), agent)
-            if not program.refine() and not len(overspent):
+            overspent = program.forbid_overspending(self.offer(x))
+            overestimated = program.refine()
+            if not overspent and not overestimated:
                 break
+            if nodes is not None:
+                nodes -= max(used, NODES_PER_RESTART if overspent else 1)

@@ -8,21 +8,35 @@ from scipy import sparse
 
 from sgap_baselines.solvers.formulations import formulate
 from sgap_baselines.solvers.highs import AssignmentModel
+from sgap_baselines.solvers.precision import always_overspends, extended_cover, needs_exact_proof
 from sgap_env import Instance
 from sgap_env.arrays import Floats, Ints
 
 INTERIOR_POINT_COLUMNS = 4000
-_USABLE = ("kOptimal", "kTimeLimit", "kSolutionLimit")  # the last is how HiGHS reports its node limit
+RELATIVE_GAP = 1e-8  # at which branch and bound stops, unless the value needs an exact proof
+MARGIN = 2e-9  # added to every bound, for rounding in the cuts and for HiGHS's tolerances
+_VALUE_BITS = 12  # a typical value is scaled to about 2^12, far above those tolerances
+_MOST_NODES = 2**31 - 1
+_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 
 
 class Program:
+    """A relaxation of the instance, which cuts make exact where it matters.
+
+    Args:
+        instance: The problem.
+        typical_value: A feasible value, which sets the objective's scale.
+    """
+
     def __init__(self, instance: Instance, typical_value: float) -> None:
-        self._model = model = AssignmentModel(instance.costs, instance.budgets)
+        self._instance = instance
+        self._model = model = AssignmentModel(instance.costs, instance.budgets, coarse=True)
         # A power of two keeps whole values whole, which lets HiGHS round its bounds.
-        self._scale = 2.0 ** (12 - math.frexp(typical_value)[1])
+        self._scale = 2.0 ** (_VALUE_BITS - math.frexp(typical_value)[1])
         self._parts = formulate(model, instance.objective, self._scale)
         model.set_weights(np.arange(model.n_columns), model.weights)
-        model.set(mip_rel_gap=1e-8, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-8)
+        self._gap = 0.0 if needs_exact_proof(typical_value) else RELATIVE_GAP
+        model.set(mip_rel_gap=self._gap, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-8)
         self._solution = np.zeros(model.n_columns)
 
     def solve_relaxation(self, seconds: float) -> tuple[Floats | None, float]:
@@ -33,43 +47,44 @@ class Program:
         model.set(solver="ipm" if large else "simplex", time_limit=model.highs.getRunTime() + max(seconds, 0.0))
         if not model.run():
             return None, math.inf
-        return self._read(), model.highs.getInfo().objective_function_value / self._scale * (1 + 1e-8)
+        return self._read(), model.dual_bound() / self._scale * (1 + MARGIN)
 
     def solve_integer(self, start: Ints, seconds: float, nodes: int | None) -> tuple[Floats | None, float, int]:
-        """The best x (n, m) found if any, a bound, and the nodes used."""
+        """The best x (n, m) found if any, a bound, and the nodes used. x may overspend by a hair."""
         model, highs = self._model, self._model.highs
         columns = np.arange(len(model.pairs), dtype=np.int32)
-        highs.changeColsIntegrality(
-            len(columns), columns, np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
-        )
+        integer = np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
+        highs.changeColsIntegrality(len(columns), columns, integer)
         highs.setSolution(len(columns), columns, (start[model.items] == model.agents).astype(np.float64))
-        model.set(solver="choose", time_limit=max(seconds, 0.0), mip_max_nodes=min(nodes or 2**31 - 1, 2**31 - 1))
+        model.set(solver="choose", time_limit=max(seconds, 0.0), mip_max_nodes=min(nodes or _MOST_NODES, _MOST_NODES))
+        model.set(dual_feasibility_tolerance=1e-9)  # presolve takes a smaller weight for 0
         if nodes is not None:  # local search gave the start, and these would spend seconds on nodes of their own
-            model.set(mip_heuristic_effort=0.0)
-            model.set(
-                **{
-                    f"mip_heuristic_run_{name}": False
-                    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-                }
-            )
+            model.set(mip_heuristic_effort=0.0, **{f"mip_heuristic_run_{name}": False for name in _HEURISTICS})
         model.run()
         info = highs.getInfo()
-        if highs.getModelStatus().name not in _USABLE:
-            return None, math.inf, 0
-        bound = info.mip_dual_bound / self._scale if info.mip_node_count >= 0 and info.mip_dual_bound > 0 else math.inf
+        bound = math.inf
+        if info.mip_node_count >= 0 and info.mip_dual_bound > 0:  # else time ran out before there was one
+            bound = info.mip_dual_bound / self._scale * (1 + self._gap + MARGIN)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         return self._read() if found else None, bound, info.mip_node_count
 
     def refine(self) -> bool:
         """Add cuts against the last solution, and say whether it needed any."""
-        return sum(part.refine(self._solution) for part in self._parts) > 0
+        needed = [part.refine(self._solution) for part in self._parts]
+        return any(needed)
 
-    def forbid(self, items: Ints, agent: int) -> None:
-        """The agent may not take all of these items."""
-        model = self._model
-        row = np.zeros((1, model.n_columns))
-        row[0, np.searchsorted(model.pairs, items * model.shape[1] + agent)] = 1.0
-        model.add_rows(sparse.csr_array(row), len(items) - 1)
+    def forbid_overspending(self, assignment: Ints) -> bool:
+        """Add a cut for each budget that the assignment overspends, and say whether there was any."""
+        model, costs, added = self._model, self._instance.costs, False
+        for agent, budget in enumerate(self._instance.budgets.tolist()):
+            chosen = np.flatnonzero(assignment == agent)
+            if always_overspends(costs[chosen, agent], budget):
+                items, most = extended_cover(costs[:, agent], chosen, budget)
+                row = np.zeros((1, model.n_columns))
+                row[0, np.searchsorted(model.pairs, items * self._instance.n_agents + agent)] = 1.0
+                model.add_rows(sparse.csr_array(row), most)
+                added = True
+        return added
 
     def _read(self) -> Floats:
         self._solution = self._model.solution()

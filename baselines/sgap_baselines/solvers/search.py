@@ -1,9 +1,11 @@
 """Good feasible assignments without proof: offline greedy, and local search from it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from sgap_baselines.solvers.interrupts import ctrl_c_afterwards
 from sgap_env import Instance
 from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import fits, fits_compiled
@@ -13,14 +15,35 @@ from sgap_env.objectives.packed import PackedObjective
 from sgap_env.seeds import stream_key, uniform
 
 _FALL = 0.85  # of the greedy threshold, per pass
+_VARIANTS = 16  # of the repair
+_WORK_PER_CALL = 1e7  # array entries that compiled code reads before Python can take a Ctrl-C, roughly
 
 
 def offline_greedy(instance: Instance) -> tuple[Ints, float]:
-    """The better of greedy by gain and greedy by gain per cost, and its value."""
+    """The better of greedy by gain and greedy by gain per cost.
+
+    Args:
+        instance: The problem.
+
+    Returns:
+        A feasible assignment, and its value.
+    """
     objective = instance.objective
     if isinstance(objective, PackedObjective):
-        return _greedy(objective._packed, instance._costs, instance._budgets)
-    return max((_general_greedy(instance, by_density) for by_density in (False, True)), key=lambda found: found[1])
+        with ctrl_c_afterwards():
+            assignment, value = _greedy(objective._packed, instance._costs, instance._budgets)
+    else:
+        by_gain, by_density = _general_greedy(instance, by_density=False), _general_greedy(instance, by_density=True)
+        assignment, value = max(by_gain, by_density, key=lambda found: found[1])
+    while len(overspent := _overspent_agents(instance, assignment)):  # a sum in another order can round upward
+        items = np.flatnonzero(assignment == overspent[0])
+        assignment[items[instance.costs[items, overspent[0]].argmin()]] = -1
+        value = instance.value(assignment)
+    return assignment, value
+
+
+def _overspent_agents(instance: Instance, assignment: Ints) -> Ints:
+    return np.flatnonzero(~fits(instance.loads(assignment), instance.budgets))
 
 
 def _general_greedy(instance: Instance, by_density: bool) -> tuple[Ints, float]:
@@ -73,7 +96,9 @@ def _fill(
     """
     m, count, value, threshold = len(budgets), 0, 0.0, np.inf
     for item in range(len(costs)):
-        for agent in range(m if assignment[item] < 0 else 0):
+        if assignment[item] >= 0:
+            continue
+        for agent in range(m):
             pairs[count], scores[count] = item * m + agent, np.inf
             count += fits_compiled(loads[agent] + costs[item, agent], budgets[agent])
     while count:
@@ -99,37 +124,80 @@ def _fill(
     return value
 
 
+class _Walk(NamedTuple):
+    """Where a local search stands between two calls of compiled code."""
+
+    current: Ints
+    current_value: float
+    best: Ints
+    best_value: float
+    drawn: int  # random numbers used
+
+
 def local_search(instance: Instance, assignment: Ints, rounds: int, seed: int, guide: Floats) -> Ints:
-    """The best assignment met in `rounds` of ruin and greedy repair. `guide` (n, m) in [0, 1] favours pairs."""
+    """Simulated annealing by ruin and greedy repair, for the built-in objectives.
+
+    Args:
+        instance: The problem.
+        assignment: A feasible start.
+        rounds: How many times to ruin and repair.
+        seed: Of the random choices.
+        guide: (n, m) in [0, 1]: how much to favour each pair.
+
+    Returns:
+        The best assignment met.
+    """
     objective = instance.objective
     assert isinstance(objective, PackedObjective)
-    return _anneal(
-        objective._packed, instance._costs, instance._budgets, assignment.copy(), rounds, seed, guide.ravel()
-    )
+    f, costs, budgets = objective._packed, instance._costs, instance._budgets
+    with ctrl_c_afterwards():
+        scales = _repair_scales(costs, budgets, seed, guide.ravel())
+    walk = _Walk(assignment.copy(), 0.0, assignment.copy(), 0.0, scales.size)
+    turns_per_call = math.ceil(_WORK_PER_CALL / (costs.size + len(f.data)))
+    for first_turn in range(0, rounds + 1, turns_per_call):
+        end_turn = min(first_turn + turns_per_call, rounds + 1)
+        with ctrl_c_afterwards():
+            walk = _anneal(f, costs, budgets, scales, seed, walk, first_turn, end_turn, rounds)
+    return walk.best
 
 
 @compiled
-def _anneal(f: Packed, costs: Floats, budgets: Floats, current: Ints, rounds: int, seed: int, guide: Floats) -> Ints:
+def _repair_scales(costs: Floats, budgets: Floats, seed: int, guide: Floats) -> Floats:
+    """(variants, pairs): repairs differ in how much cost and guide count, and by noise."""
     n, m = costs.shape
-    memory, loads, scores, pairs = empty_memory(f), np.zeros(m), np.empty(n * m), np.empty(n * m, np.int64)
-    key, scales = stream_key(seed, 0), np.empty((16, n * m))
-    for variant in range(len(scales)):  # repairs differ in how much cost and guide count, and by noise
+    key, scales = stream_key(seed, 0), np.empty((_VARIANTS, n * m))
+    for variant in range(_VARIANTS):
+        guide_weight = (variant // 4) * 0.3
+        cost_power = 1.0 - 0.2 * (variant % 4)
         for pair in range(n * m):
             share = min(max(costs[pair // m, pair % m] / budgets[pair % m], 1e-100), 1.0)
             noise = 0.85 + 0.3 * uniform(key, variant * n * m + pair)
-            scales[variant, pair] = (
-                noise * (1.0 + (variant // 4) * 0.3 * guide[pair]) / share ** (1.0 - 0.2 * (variant % 4))
-            )
-    drawn = scales.size
-    best, trial, best_value, current_value = current.copy(), current.copy(), 0.0, 0.0
-    for turn in range(rounds + 1):
+            scales[variant, pair] = noise * (1.0 + guide_weight * guide[pair]) / share**cost_power
+    return scales
+
+
+@compiled
+def _anneal(
+    f: Packed,
+    costs: Floats,
+    budgets: Floats,
+    scales: Floats,
+    seed: int,
+    walk: _Walk,
+    first_turn: int,
+    end_turn: int,
+    rounds: int,
+) -> _Walk:
+    n, m = costs.shape
+    memory, loads, scores, pairs = empty_memory(f), np.zeros(m), np.empty(n * m), np.empty(n * m, np.int64)
+    current, current_value, best, best_value, drawn = walk
+    key, trial = stream_key(seed, 0), current.copy()
+    for turn in range(first_turn, end_turn):
         held = max((current >= 0).sum(), 1)
         first, second = int(m * uniform(key, drawn)), int(m * uniform(key, drawn + 1))
         chance = (0.5 + 3.0 * uniform(key, drawn + 2)) / held if turn else 0.0
-        forced, scale = (
-            int(n * m * uniform(key, drawn + 3)),
-            scales[int(len(scales) * uniform(key, drawn + 4))],
-        )
+        forced = int(n * m * uniform(key, drawn + 3))
+        scale = scales[int(len(scales) * uniform(key, drawn + 4))]
         temperature = 0.08 * (1.0 - turn / (rounds + 1)) * best_value / held
         hurdle = current_value + temperature * math.log(1.0 - uniform(key, drawn + 5))
         drawn += 6
@@ -156,7 +224,7 @@ def _anneal(f: Packed, costs: Floats, budgets: Floats, current: Ints, rounds: in
             current, trial, current_value = trial, current, value
             if value > best_value:
                 best, best_value = current.copy(), value
-    return best
+    return _Walk(current, current_value, best, best_value, drawn)
 
 
 @internal
