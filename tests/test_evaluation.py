@@ -200,12 +200,10 @@ def test_a_results_folder_of_format_version_1_opens_and_resumes(tmp_path):
 
 @pytest.mark.parametrize("suite", suites())
 def test_shipped_bounds_cover_the_suites_and_are_tight(suite):
-    gaps = []
     for task in make_tasks(Selection(suite=suite)):
         assert all(instance.fingerprint() in bounds.shipped() for instance in task.instances)
         found = [bounds.known_bounds(instance, None) for instance in task.instances]
-        gaps.append(np.mean([1 - each.value / each.upper_bound for each in found]))
-    assert (np.mean(gaps) if suite == "scale" else max(gaps)) < 0.02
+        assert np.mean([1 - each.value / each.upper_bound for each in found]) < 0.02, task.name
 
 
 def test_bounds_are_cached_checked_and_recomputed_with_a_notice(monkeypatch):
