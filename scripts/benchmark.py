@@ -31,6 +31,7 @@ from sgap_baselines.evaluation.tasks import Selection, make_tasks
 from sgap_baselines.evaluation.work import Spot, cases_at
 from sgap_baselines.playing.play import play, play_singly
 from sgap_baselines.solvers import lp
+from sgap_baselines.solvers.highs import AssignmentModel
 from sgap_baselines.workers import Workers
 from sgap_env import Instance, generate, load_instance
 from sgap_env.arrays import Floats
@@ -95,7 +96,9 @@ def solver() -> None:
     for n, m, count, rounds in ((100, 5, 20, 15), (1000, 50, 1, 3)):
         instances = [generate("coverage", seed, n, m) for seed in range(count)]
         ours, theirs = (functools.partial(solve, instances, backend) for backend in ("simplex", "highs"))
-        race(f"continuous greedy {n} x {m}, against warm highspy", ours, theirs, rounds, count)
+        # The thread that guards a user's own HiGHS runs would slow the reference.
+        with mock.patch.object(AssignmentModel, "_run_in_own_thread", lambda model: model.highs.run()):
+            race(f"continuous greedy {n} x {m}, against warm highspy", ours, theirs, rounds, count)
     lp.counts.clear()
     for family in FAMILIES:
         env = gym.make("SGAP-v0", family=family)

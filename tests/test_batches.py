@@ -152,3 +152,12 @@ def test_the_race_finds_the_lowest_instance_within_its_budget(monkeypatch):
 def test_one_episode_needs_no_batch(singles):
     play(Greedy(), cases_of(CASES[0].instance, [7]))
     assert singles == [7]
+
+
+@pytest.mark.parametrize("way", [play, play_singly])
+def test_a_ctrl_c_in_compiled_code_is_no_failure_of_the_policy(way):
+    def interrupted(rng, gains):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        way(Rule(interrupted), CASES)

@@ -46,7 +46,7 @@ class PackedObjective(Objective):
         arrays = (f.indptr, f.indices, f.data, f.columns)
         digest = hashlib.sha256(repr((f.kind, f.n_agents, [len(array) for array in arrays])).encode())
         for array in arrays:
-            digest.update(array.tobytes())
+            digest.update(np.ascontiguousarray(array).data)
         return digest.digest()
 
 

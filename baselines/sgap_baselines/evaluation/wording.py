@@ -1,6 +1,7 @@
 """Rows and failures in words, the same in the terminal and in every report."""
 
 from sgap_baselines.evaluation.records import Failure, Row, SummaryRow
+from sgap_baselines.solvers.precision import proves_optimal
 from sgap_env.text import counted
 
 HEADINGS = ("policy", "ratio", "95% interval", "worst", "vs best baseline", "proven")
@@ -19,8 +20,9 @@ EFFORT_LEGEND = (
 def caption(row: Row) -> str:
     size = f"{counted(row['instances'], 'instance')} x {counted(row['orders'], 'order')}"
     optimum = "optimum" if row["instances"] == 1 else "mean optimum"
-    if row["bound_gap"] == 0:
-        return f"{size}; {optimum} {row['upper_bound']:.10g} (bounds meet)"
+    if proves_optimal(row["upper_bound"], row["best_value"]):
+        digits = 16 if row["best_value"].is_integer() else 7
+        return f"{size}; {optimum} {row['best_value']:.{digits}g} (bounds meet)"
     digits = 6 if row["bound_gap"] >= 1e-4 else 12  # enough to tell the bounds apart
     between = f"{row['best_value']:.{digits}g} to {row['upper_bound']:.{digits}g}"
     return f"{size}; {optimum} {between} (bounds {row['bound_gap']:.2%} apart)"

@@ -88,6 +88,7 @@ def play_singly(policy: Policy, cases: Sequence[Case]) -> Played:
             try:
                 tallies.append(_play_one(env, policy, case.seed))
             except (Exception, SystemExit) as error:
+                _raise_ctrl_c(error)
                 return Played(tallies, error)
     return Played(tallies, None)
 
@@ -100,6 +101,15 @@ def _play_one(env: SgapEnv, policy: Policy, seed: int) -> Tally:
         return _play_one(env, policy, seed)
     counts = episode.invalid_actions, episode.queries, episode.reveals
     return Tally(episode.value, spending_points(episode.spent), *counts, episode.certified, episode.seconds)
+
+
+def _raise_ctrl_c(error: BaseException) -> None:
+    """A Ctrl-C while numba returns its arrays surfaces as a SystemError, which is no fault of the policy."""
+    cause: BaseException | None = error
+    while isinstance(cause, SystemError):
+        cause = cause.__cause__ or cause.__context__
+    if isinstance(cause, KeyboardInterrupt):
+        raise cause from None
 
 
 def _play_piece(policy: Policy, cases: Sequence[Case]) -> Played:
@@ -121,7 +131,8 @@ def _try_batch(
         before = global_states()
         try:
             tallies = play_together(part, cases, Streams(len(cases), make_generators))
-        except (Exception, SystemExit):  # single episodes will show which one raises, if any does
+        except (Exception, SystemExit) as error:  # single episodes will show which one raises, if any does
+            _raise_ctrl_c(error)
             return None
         if global_states() != before:
             return None
