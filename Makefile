@@ -14,9 +14,10 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/.dev
-	$(BIN)/python scripts/benchmark.py
+	$(BIN)/python scripts/measure/benchmark.py
 
 # The tests on the lowest versions that pyproject.toml declares. torch stays at the version in constraints.txt,
 # so its bound goes untried: another one is a download of several gigabytes.

@@ -3,12 +3,11 @@
 import gymnasium
 
 from sgap_env import objectives, wrappers
-from sgap_env.batch_oracle import BatchOracle
 from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.families import generate
 from sgap_env.formats import load_instance
 from sgap_env.instance import Instance
-from sgap_env.oracle import Oracle
+from sgap_env.oracle import BatchOracle, Oracle
 
 __all__ = [
     "BatchOracle",

@@ -7,22 +7,33 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from sgap_env import dynamics
-from sgap_env.arrays import Bools, Ints
-from sgap_env.episodes import Episodes, observation_space, parse_options, training_seed
+from sgap_env.engine import dynamics
+from sgap_env.engine.episodes import Episodes, observation_space, parse_options, training_seed
+from sgap_env.engine.render import RENDER_MODES, checked_render_mode, render
+from sgap_env.engine.tables import INVALID, REWARD
 from sgap_env.errors import SgapError
 from sgap_env.instance import Instance
 from sgap_env.oracle import Oracle
-from sgap_env.render import RENDER_MODES, checked_render_mode, render
 from sgap_env.source import FamilyLike, InstanceLike, Source
-from sgap_env.tables import INVALID, REWARD
+from sgap_env.support.arrays import Bools, Ints
 
 
 class SgapEnv(gym.Env[Any, Any]):
-    """Action j < m gives the item on offer to agent j, and action m rejects it.
+    """The environment behind `gym.make("SGAP-v0")`.
 
-    `family` is a name or a function of a seed; `instance` is an instance, a path, or a list to draw from.
-    `n_items`, `n_agents` and other keywords go to the family.
+    Action j < m gives the item on offer to agent j, and action m rejects it.
+
+    Args:
+        family: A family's name, or a function from a seed to an `Instance`, which may be named as "module:function".
+        instance: In place of a family: an `Instance`, a path, or a list of them to draw from.
+        observation: "dict" or "features".
+        strict: Whether a masked action raises, and is not played as a rejection.
+        overflow: Whether an agent may take an item while its load is at most its budget.
+        render_mode: "ansi" or "rgb_array".
+        **family_options: For the family, such as `n_items` and `n_agents`.
+
+    Raises:
+        SgapError: For a bad argument. One for an unknown keyword is a `TypeError` too.
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 6}  # noqa: RUF012

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sgap_env.arrays import Bools, Floats, Ints, checked_array, integer_array, read_only
 from sgap_env.errors import SgapError
 from sgap_env.fit import fits
 from sgap_env.objectives import Objective
-from sgap_env.saving import encode_instance, save_content
+from sgap_env.objectives.saving import encode_instance, save_content
+from sgap_env.support.arrays import Bools, Floats, Ints, checked_array, integer_array, read_only
 
 Names = tuple[str, ...] | None
 

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba.core.registry import CPUDispatcher
 
-from sgap_env.jit_cache import CheckedCache
+from sgap_env.support.jit_cache import CheckedCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _STAMPS: dict[str, str] = {}

@@ -8,8 +8,8 @@ import hashlib
 
 import numpy as np
 
-from sgap_env.arrays import Floats, Ints
 from sgap_env.jit import compiled, inlined, kernel
+from sgap_env.support.arrays import Floats, Ints
 
 EVALUATION_SEEDS = 2**40
 TUNING_SEEDS = 2**41

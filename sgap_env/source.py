@@ -9,9 +9,9 @@ from typing import Any
 from sgap_env.errors import SgapError, unknown_keyword
 from sgap_env.families import DEFAULT_FAMILY, get_family
 from sgap_env.formats import load_instance
-from sgap_env.importing import imported, is_import_path
 from sgap_env.instance import Instance
 from sgap_env.seeds import CHOICE_STREAM, TRAINING_SEEDS, uniforms
+from sgap_env.support.importing import imported, is_import_path
 
 InstanceLike = Instance | str | PathLike[str]
 FamilyLike = str | Callable[..., Instance]

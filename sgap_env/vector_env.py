@@ -9,15 +9,15 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sgap_env.arrays import Bools, Ints, integer_array, whole_number
-from sgap_env.batch_oracle import BatchOracle
+from sgap_env.engine.episodes import Episodes, observation_space, parse_options, training_seed
+from sgap_env.engine.render import checked_render_mode, render
+from sgap_env.engine.tables import DECIDED, REWARD
 from sgap_env.env import SgapEnv
-from sgap_env.episodes import Episodes, observation_space, parse_options, training_seed
 from sgap_env.errors import SgapError, unknown_name
 from sgap_env.instance import Instance
-from sgap_env.render import checked_render_mode, render
+from sgap_env.oracle import BatchOracle
 from sgap_env.source import FamilyLike, InstanceLike, Source
-from sgap_env.tables import DECIDED, REWARD
+from sgap_env.support.arrays import Bools, Ints, integer_array, whole_number
 
 _ALL = slice(None)
 NO_TIME_LIMIT = -1  # as gym.make spells it
@@ -26,14 +26,21 @@ NO_TIME_LIMIT = -1  # as gym.make spells it
 class SgapVectorEnv(VectorEnv[Any, Any, Any]):
     """Many copies of SGAP-v0, which play the trajectories that `SyncVectorEnv` would.
 
-    It takes the arguments of `SgapEnv` and those below. It holds no single environments to wrap, so for
-    `wrappers=`, give `gym.make_vec` also `vectorization_mode="sync"`.
+    It holds no single environments to wrap, so for `wrappers=`, give `gym.make_vec` also
+    `vectorization_mode="sync"`.
 
     Args:
         num_envs: How many copies.
+        family: A family's name, or a function from a seed to an `Instance`, which may be named as "module:function".
+        instance: In place of a family: an `Instance`, a path, or a list of them to draw from.
+        observation: "dict" or "features".
+        strict: Whether a masked action raises, and is not played as a rejection.
+        overflow: Whether an agent may take an item while its load is at most its budget.
+        render_mode: "ansi" or "rgb_array".
         autoreset_mode: Any of Gymnasium's three.
         pad_agents: Whether an instance with too few agents gets masked ones after its own.
         max_episode_steps: Truncates each episode after this many items, as `TimeLimit` does.
+        **family_options: For the family, such as `n_items` and `n_agents`.
 
     Raises:
         SgapError: For a bad argument.
@@ -83,6 +90,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
         return self._episodes.instance(copy)
 
     def assignment(self, copy: int) -> Ints:
+        """A copy's decisions so far, in its instance's own numbering."""
         return self._episodes.assignment(copy)
 
     def reset(

@@ -5,7 +5,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from sgap_env.batch_oracle import BatchOracle
+from sgap_env.oracle import BatchOracle
+
+__all__ = ["MaskInObservation", "ScaleFreeReward"]
 
 
 class MaskInObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):

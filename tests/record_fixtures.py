@@ -132,7 +132,7 @@ if __name__ == "__main__":
             path, {each: episode_records(each) for each in EPISODE_CASES}
         ),
         "instance-v1.json": lambda path: every_objective().save(path),
-        "results-v1": lambda path: evaluate(**SAMPLE_RUN, out=path),
+        "results-v2": lambda path: evaluate(**SAMPLE_RUN, out=path),
         "policy-v1": record_training,
     }
     for name, record in recorders.items():

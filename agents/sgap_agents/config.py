@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from sgap_env import SgapError
-from sgap_env.arrays import real_number, whole_number
 from sgap_env.errors import unknown_name
 from sgap_env.source import FamilyLike
+from sgap_env.support.arrays import real_number, whole_number
 
 ABLATIONS = ("history", "prices", "overlap", "outlook", "terms", "privileged", "soap")
 

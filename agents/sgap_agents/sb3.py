@@ -53,6 +53,7 @@ class SgapVecEnv(VecEnv):
         return observation, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> Any:
+        """(K, m + 1) bools: the actions that are valid now."""
         return self.envs.action_masks()
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:

@@ -13,10 +13,8 @@ def list_choices() -> None:
     print("Families (items x agents)")
     for name, family in FAMILIES.items():
         options = ", ".join(f"{key}={option.default}" for key, option in family.options.items())
-        print(
-            f"  {name:11} {family.n_items:3} x {family.n_agents:<2}  "
-            f"{'Stress: ' * bool(family.optimum)}{family.summary}"
-        )
+        summary = family.summary if family.optimum is None else f"Stress: {family.summary}"
+        print(f"  {name:11} {family.n_items:3} x {family.n_agents:<2}  {summary}")
         if options:
             print(f"{'':24}{options}")
     print("\nPolicies (proven ratio, where its conditions hold)")

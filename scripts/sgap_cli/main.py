@@ -66,7 +66,7 @@ def main() -> None:
         say(f"error: out of memory{cause}. Use a smaller instance, fewer --jobs or more memory")
         sys.exit(1)
     except Exception as error:
-        from sgap_baselines.workers import WorkerLostError
+        from sgap_baselines.evaluation.workers import WorkerLostError
         from sgap_env import SgapError
 
         if isinstance(error, SgapError):

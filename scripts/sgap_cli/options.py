@@ -60,7 +60,7 @@ def family_options(
     from sgap_baselines.policies.registry import parse_options
     from sgap_env.errors import unknown_name
     from sgap_env.families import FAMILIES
-    from sgap_env.importing import is_import_path
+    from sgap_env.support.importing import is_import_path
 
     options = parse_options(texts or [])
     known = sorted({name for family in FAMILIES.values() for name in family.options})

@@ -41,12 +41,12 @@ def play(
     from sgap_baselines.playing.seeding import seeded_globals
     from sgap_baselines.policies.registry import as_policy
     from sgap_env import SgapError
-    from sgap_env.arrays import whole_number
     from sgap_env.env import SgapEnv
     from sgap_env.families import DEFAULT_FAMILY
-    from sgap_env.importing import is_import_path
     from sgap_env.seeds import SEED_MASK
     from sgap_env.source import Source
+    from sgap_env.support.arrays import whole_number
+    from sgap_env.support.importing import is_import_path
 
     if name and policy:
         raise SgapError("name the policy once")
@@ -99,7 +99,7 @@ def _show(frames: list[str], delay: float) -> None:
 def _save_gif(frames: list[Any], path: Path, delay: float) -> None:
     from PIL import Image
 
-    from sgap_env.files import write_atomically
+    from sgap_env.support.files import write_atomically
 
     first, *rest = map(Image.fromarray, frames)
     buffer = io.BytesIO()

@@ -27,7 +27,7 @@ def solve(
     """Find the offline optimum of an instance, or bounds on it."""
     from sgap_baselines import solve_offline
     from sgap_env import load_instance
-    from sgap_env.text import printable
+    from sgap_env.support.text import printable
 
     if time_limit is None and node_limit is None:
         time_limit = DEFAULT_SECONDS

@@ -10,7 +10,7 @@ Report = Callable[[str, int, int], None]
 
 
 def say(message: str) -> None:
-    from sgap_env.text import printable
+    from sgap_env.support.text import printable
 
     print(printable(message), file=sys.stderr, flush=True)
 

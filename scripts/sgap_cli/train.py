@@ -90,7 +90,7 @@ def _train_one(settings: "TrainConfig", out: Path, report: Report | None = None)
 
 
 def _train_several(runs: dict[Path, "TrainConfig"], jobs: int, scheduler: str | None, report: Report) -> None:
-    from sgap_baselines.workers import Workers
+    from sgap_baselines.evaluation.workers import Workers
 
     here = report if jobs == 1 and scheduler is None else None
     calls = [(out, functools.partial(_train_in, Path.cwd(), settings, out, here)) for out, settings in runs.items()]
@@ -116,8 +116,8 @@ def _comparisons(settings: "TrainConfig", out: Path, jobs: int, scheduler: str |
         else None
     )
     families = dict.fromkeys(settings.families or (() if files else (DEFAULT_FAMILY,)))
-    tasks: list[dict[str, Any]] = [{"family": name, **settings.options} for name in families] + [
-        {"instance": files}
-    ] * bool(files)
+    tasks: list[dict[str, Any]] = [{"family": name, **settings.options} for name in families]
+    if files:
+        tasks.append({"instance": files})
     policies = {"learned": str(out.resolve()), "baselines": "baselines"}
     return [str(evaluate(policies, jobs=jobs, scheduler=scheduler, progress=report, **task)) for task in tasks]

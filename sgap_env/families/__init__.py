@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from sgap_env.arrays import whole_number
 from sgap_env.errors import unknown_name
 from sgap_env.families import diminishing, linear, stress, topics, typed
 from sgap_env.families.base import Family
 from sgap_env.instance import Instance
 from sgap_env.seeds import SEED_MASK
+from sgap_env.support.arrays import whole_number
 
 DEFAULT_FAMILY = "coverage"
 FAMILIES: dict[str, Family] = {
@@ -41,6 +41,20 @@ def get_family(name: str) -> Family:
 def generate(
     family: str, seed: int, n_items: int | None = None, n_agents: int | None = None, **options: Any
 ) -> Instance:
-    """The family's instance for this seed. Sizes and options default to the family's own."""
+    """Draw an instance of a family.
+
+    Args:
+        family: As `sgap list` shows it.
+        seed: The same seed gives the same instance on every machine.
+        n_items: By default the family's own.
+        n_agents: By default the family's own.
+        **options: The family's other options, such as `tightness`.
+
+    Returns:
+        The instance.
+
+    Raises:
+        SgapError: For an unknown family or option, or a value outside its range.
+    """
     chosen = get_family(family)
     return chosen.recipe(whole_number("seed", seed) & SEED_MASK, **chosen.settings(n_items, n_agents, **options))

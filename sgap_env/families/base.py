@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgap_env.arrays import Floats, Ints, check_size, real_number, whole_number
 from sgap_env.errors import unknown_keyword, unknown_name
 from sgap_env.instance import Instance
 from sgap_env.seeds import INSTANCE_STREAM, stream_key, uniforms
+from sgap_env.support.arrays import Floats, Ints, check_size, real_number, whole_number
 
 
 class Option(NamedTuple):
@@ -21,6 +21,7 @@ class Option(NamedTuple):
     most: float
 
     def checked(self, name: str, value: Any) -> float | None:
+        """The value as a number in the range, or an error that names the option."""
         if value is None and self.default is None:
             return None
         number = real_number(name, value, self.least, self.most)
@@ -34,9 +35,18 @@ def tightness(default: float | None) -> Option:
 
 @dataclass(frozen=True)
 class Family:
-    """`recipe(seed, n_items, n_agents, **options)` draws an instance.
+    """A named recipe for random instances.
 
     Budgets may depend on the options but not on the items drawn, or they would give away unseen items.
+
+    Args:
+        summary: One line for `sgap list`.
+        recipe: `recipe(seed, n_items, n_agents, **options)` returns an `Instance`.
+        n_items: The default.
+        n_agents: The default.
+        options: The recipe's other arguments, by name.
+        entries_per_pair: From the settings, how many numbers the objective keeps for a pair, to refuse huge sizes.
+        optimum: Gives an instance's optimum by construction. Setting it makes this a stress family.
     """
 
     summary: str
@@ -65,12 +75,16 @@ class Draws:
     """Random arrays for one recipe.
 
     Recipes keep to +, -, *, / and sqrt, which give the same bits on every platform.
+
+    Args:
+        seed: The instance's.
     """
 
     def __init__(self, seed: int) -> None:
         self._seed, self._count = int(stream_key(seed, INSTANCE_STREAM)) >> 1, 0
 
     def uniform(self, low: float, high: float, *shape: int) -> Floats:
+        """An array of this shape, from low up to high."""
         self._count += 1
         return low + (high - low) * uniforms(self._seed, self._count, math.prod(shape)).reshape(shape)
 
@@ -79,6 +93,7 @@ class Draws:
         return low + self.uniform(0, high - low + 1, *shape).astype(np.int64)
 
     def permutation(self, count: int) -> Ints:
+        """The numbers below `count`, in random order."""
         return np.argsort(self.uniform(0, 1, count), kind="stable")
 
     def budgets(self, n_items: int, n_agents: int, share: float, mean_cost: float = 1.0) -> Floats:

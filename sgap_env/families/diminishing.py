@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sgap_env.arrays import Floats
 from sgap_env.families.base import Draws, Family, Option, tightness
 from sgap_env.instance import Instance
 from sgap_env.objectives import Concave, FacilityLocation, LogDet, Objective
+from sgap_env.support.arrays import Floats
 
 
 def _with_costs(draws: Draws, objective: Objective, share: float) -> Instance:

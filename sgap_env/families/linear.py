@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sgap_env.arrays import Floats
 from sgap_env.families.base import Draws, Family, Option, capacity, tightness
 from sgap_env.instance import Instance
 from sgap_env.objectives import Linear
+from sgap_env.support.arrays import Floats
 
 
 def linear_instance(costs: Floats, budgets: Floats, values: Floats) -> Instance:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sgap_env.arrays import Floats
 from sgap_env.families.base import Draws, Family, Option, capacity, tightness
 from sgap_env.families.linear import linear_instance
 from sgap_env.instance import Instance
 from sgap_env.objectives import Coverage
 from sgap_env.objectives.kernels import COVERAGE, Packed
+from sgap_env.support.arrays import Floats
 
 
 def _identical_agents(costs: Floats, values: Floats, n_agents: int, budget: float) -> Instance:

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_env.arrays import Floats, Ints
 from sgap_env.families.base import Draws, Family, Option, capacity, tightness
 from sgap_env.instance import Instance
 from sgap_env.jit import compiled
 from sgap_env.objectives import Coverage
 from sgap_env.objectives.kernels import COVERAGE, Packed
 from sgap_env.seeds import INSTANCE_STREAM, stream_key, uniform
+from sgap_env.support.arrays import Floats, Ints
 
 MOST_TOPICS = 5  # of one item
 _ONES = np.ones(2**15)  # shared by small instances, whose drawing is most of a vector step

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgap_env.arrays import Floats, Ints, read_only
 from sgap_env.families.base import Draws, Family, Option, tightness
 from sgap_env.families.linear import linear_instance
 from sgap_env.instance import Instance
+from sgap_env.support.arrays import Floats, Ints, read_only
 
 HIGHEST_COST = 4
 

@@ -5,7 +5,6 @@ import warnings
 from os import PathLike
 from pathlib import Path
 
-from sgap_env.arrays import whole_number
 from sgap_env.errors import SgapError, unknown_name
 from sgap_env.formats import archives, benchmarks, foreign
 from sgap_env.formats.decoding import decode
@@ -15,6 +14,7 @@ from sgap_env.formats.reading import Reading
 from sgap_env.formats.table import read_table
 from sgap_env.formats.workbook import workbook_rows
 from sgap_env.instance import Instance
+from sgap_env.support.arrays import whole_number
 
 __all__ = ["FORMATS", "load_instance", "save_instance"]
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgap_env.arrays import Floats, check_size
 from sgap_env.errors import SgapError
 from sgap_env.formats.number_stream import NUMBER, NumberStream
 from sgap_env.formats.reading import Reading
 from sgap_env.instance import Instance
 from sgap_env.objectives import Coverage, Linear
+from sgap_env.support.arrays import Floats, check_size
 
 _BMCP_HEADER = re.compile(r"\s*m\s*=\s*(\S+)\s+n\s*=\s*(\S+)\s+knapsack\s+size\s*=\s*(\S+)", re.IGNORECASE)
 _BMCP_TITLE = re.compile(

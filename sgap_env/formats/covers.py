@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sgap_env.arrays import Ints
 from sgap_env.errors import SgapError
 from sgap_env.formats.cells import Names, name_in
 from sgap_env.formats.reading import Reading
+from sgap_env.support.arrays import Ints
 
 _BRACKETED = re.compile(r"\[.*\]|\{.*\}|\(.*\)|set\(\)")
 _QUOTED = r"""'[^']*'|"[^"]*\""""

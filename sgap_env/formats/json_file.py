@@ -6,18 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from sgap_env.arrays import checked_array, integer_array, whole_number
 from sgap_env.errors import SgapError, unknown_name
-from sgap_env.files import check_record
 from sgap_env.instance import Instance
 from sgap_env.objectives import Objective
-from sgap_env.saving import FORMAT, OBJECTIVE_TYPES, VERSION
+from sgap_env.objectives.saving import FORMAT, OBJECTIVE_TYPES, VERSION
+from sgap_env.support.arrays import checked_array, integer_array, whole_number
+from sgap_env.support.files import check_record
 
 _SPARSE_FIELDS = ("covers", "similarity", "features")
 
 
 def save_instance(instance: Instance, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """The same as `instance.save(path, overwrite=overwrite)`."""
+    """Write the JSON instance file, as `instance.save` does.
+
+    Args:
+        instance: Its objective must be built in.
+        path: The file to write.
+        overwrite: Whether to replace a file with other content.
+
+    Raises:
+        SgapError: The objective is code, or the file differs or cannot be written.
+    """
     instance.save(path, overwrite=overwrite)
 
 

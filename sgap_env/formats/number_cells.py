@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sgap_env.arrays import MAX_NUMBER, Floats
 from sgap_env.errors import SgapError
 from sgap_env.formats.reading import Reading
+from sgap_env.support.arrays import MAX_NUMBER, Floats
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

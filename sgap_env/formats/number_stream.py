@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from sgap_env.arrays import Floats, first_fault
 from sgap_env.errors import SgapError
+from sgap_env.support.arrays import Floats, first_fault
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MOST_COUNT = 1e18

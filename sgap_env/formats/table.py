@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sgap_env.arrays import Floats, Ints, check_size
 from sgap_env.errors import SgapError
 from sgap_env.formats.cells import Names, Rows, clean_text, fault_of, name_in
 from sgap_env.formats.columns import NUMBER_ROLES, Columns
@@ -16,6 +15,7 @@ from sgap_env.formats.number_cells import NumberReader, holds_number
 from sgap_env.formats.reading import Reading
 from sgap_env.instance import Instance
 from sgap_env.objectives import Coverage, Linear, Objective
+from sgap_env.support.arrays import Floats, Ints, check_size
 
 _SAMPLE_ROWS = 1000  # that show whether a column such as "size" holds numbers
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sgap_env.arrays import Floats, Ints, checked_array, integer_array, whole_number
 from sgap_env.errors import SgapError
+from sgap_env.support.arrays import Floats, Ints, checked_array, integer_array, whole_number
 
 Pairs = Iterable[tuple[int, int]] | Ints
 DEFAULT_SAMPLES = 16

@@ -4,19 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sgap_env.arrays import Ints, whole_number
 from sgap_env.errors import SgapError
 from sgap_env.objectives.base import Objective
 from sgap_env.objectives.set_function import ROUNDING
+from sgap_env.support.arrays import Ints, whole_number
 
 Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class CounterExample:
-    """`pair` gains `gain_before` on top of `smaller` and `gain_after` on top of its superset `larger`."""
+    """Two nested sets and a pair that show f not to be monotone or submodular.
 
-    violates: str  # "monotonicity" or "submodularity"
+    Attributes:
+        violates: "monotonicity" or "submodularity".
+        pair: An (item, agent) in neither set.
+        smaller: A set of pairs.
+        larger: A superset of it.
+        gain_before: What the pair adds to the smaller set.
+        gain_after: What it adds to the larger one.
+    """
+
+    violates: str
     pair: Pair
     smaller: frozenset[Pair]
     larger: frozenset[Pair]

@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sgap_env.arrays import Floats, Ints, checked_array, read_only
 from sgap_env.errors import SgapError, unknown_name
 from sgap_env.objectives.kernels import CAPPED, LINEAR, LOG, SQRT, Packed
 from sgap_env.objectives.packed import PackedObjective
+from sgap_env.support.arrays import Floats, Ints, checked_array, read_only
 
 _SHAPES = {"capped": CAPPED, "sqrt": SQRT, "log": LOG}
 _NO_INDPTR, _NO_INDICES = np.empty(0, np.int64), np.empty(0, np.int32)

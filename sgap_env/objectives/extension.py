@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sgap_env.arrays import Floats
 from sgap_env.jit import compiled, internal
 from sgap_env.objectives.kernels import COVERAGE, FACILITY, LINEAR, Packed, chance, commit, empty_memory, gain, start
 from sgap_env.seeds import stream_key, uniform
+from sgap_env.support.arrays import Floats
 
 
 @compiled

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_env.arrays import Bools, Floats, Ints
 from sgap_env.jit import compiled, inlined, internal, kernel
+from sgap_env.support.arrays import Bools, Floats, Ints
 
 # Up to LOG there is one number per pair and one column per agent; the rest are sparse rows.
 LINEAR, CAPPED, SQRT, LOG, COVERAGE, FACILITY, LOG_DET = range(7)

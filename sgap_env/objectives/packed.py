@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from sgap_env.arrays import Floats, Ints
 from sgap_env.objectives import kernels
 from sgap_env.objectives.base import Objective, State
 from sgap_env.objectives.extension import expected_gains
 from sgap_env.objectives.kernels import Packed
+from sgap_env.support.arrays import Floats, Ints
 
 
 class PackedObjective(Objective):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sgap_env.arrays import MAX_NUMBER, Floats, Ints, check_size, whole_number
 from sgap_env.errors import SgapError
 from sgap_env.objectives.base import Objective, Pairs, State
+from sgap_env.support.arrays import MAX_NUMBER, Floats, Ints, check_size, whole_number
 
 PairSet = frozenset[tuple[int, int]]
 ROUNDING = 1e-9  # a loss this small, relative to the value, counts as a gain of 0

@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sgap_env.arrays import (
+from sgap_env.errors import SgapError
+from sgap_env.jit import compiled
+from sgap_env.objectives.base import Objective
+from sgap_env.objectives.kernels import COVERAGE, FACILITY, LOG_DET, Packed
+from sgap_env.objectives.packed import PackedObjective
+from sgap_env.seeds import scramble
+from sgap_env.support.arrays import (
     Floats,
     Ints,
     check_size,
@@ -14,12 +20,6 @@ from sgap_env.arrays import (
     read_only,
     whole_number,
 )
-from sgap_env.errors import SgapError
-from sgap_env.jit import compiled
-from sgap_env.objectives.base import Objective
-from sgap_env.objectives.kernels import COVERAGE, FACILITY, LOG_DET, Packed
-from sgap_env.objectives.packed import PackedObjective
-from sgap_env.seeds import scramble
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

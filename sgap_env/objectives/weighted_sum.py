@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sgap_env.arrays import Floats, Ints, checked_array, read_only
 from sgap_env.errors import SgapError
 from sgap_env.objectives.base import Objective, Pairs, State
 from sgap_env.objectives.dense import Linear
+from sgap_env.support.arrays import Floats, Ints, checked_array, read_only
 
 
 class WeightedSum(Objective):

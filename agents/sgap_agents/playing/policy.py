@@ -17,9 +17,9 @@ from sgap_baselines.policies.adapters import adapt
 from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
 from sgap_baselines.policies.registry import SHIPPED
 from sgap_env import BatchOracle, SgapError
-from sgap_env.arrays import Ints, real_number
 from sgap_env.errors import require_extra
-from sgap_env.files import read_record, write_atomically
+from sgap_env.support.arrays import Ints, real_number
+from sgap_env.support.files import read_record, write_atomically
 
 POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 1
 SHIPPED_FOLDER = Path(__file__).parent.with_name("shipped")

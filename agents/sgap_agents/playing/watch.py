@@ -8,7 +8,7 @@ import numpy as np
 
 from sgap_agents.playing.inputs.columns import Input, Rows
 from sgap_baselines.policies.base import Observation
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 # Of the wait; chosen by hand. Without it, the first of many middling items would pass for a rare one,
 # and block the best.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sgap_agents.playing.inputs.columns import N_AMOUNTS, N_COLUMNS, WIDTH, Amount, Input, Rows, Standing
-from sgap_env.arrays import Floats
 from sgap_env.jit import compiled
+from sgap_env.support.arrays import Floats
 
 # Chosen by hand.
 USUAL_RETURN, USUAL_PICKS = 4.0, 20  # the return for matching offline greedy, if that takes this many items

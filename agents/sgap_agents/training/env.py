@@ -19,8 +19,8 @@ from sgap_agents.training.critic import USUAL_PICKS, USUAL_RETURN, Targets, with
 from sgap_baselines.policies.base import Observation
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance
-from sgap_env.arrays import Bools
 from sgap_env.seeds import TRAINING_SEEDS, derive_seed
+from sgap_env.support.arrays import Bools
 
 COMMON_SHARE = 0.3  # of the twins' common error, which the critic still fits; chosen by hand
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from sgap_agents.playing.inputs.columns import N_INPUTS, N_TERMS, TERMS, Input, Term
 from sgap_agents.playing.policy import LOG_FACTOR_GAIN, LOG_FACTOR_LIMIT, LOGIT_GAIN
 from sgap_agents.training.optimizer import Soap
-from sgap_env.arrays import Bools
+from sgap_env.support.arrays import Bools
 
 # Training starts from a price policy: the gain, less some of what others could bring, less the mean of two charges.
 # The gain's weight multiplies all of that, and so is the policy's sharpness. All were chosen by hand.

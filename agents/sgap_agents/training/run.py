@@ -25,9 +25,9 @@ from sgap_agents.training.env import TrainingEnv, TwinBuffer, hidden_columns
 from sgap_agents.training.mixture import Mixture
 from sgap_agents.training.network import ActorCritic, SharedPolicy
 from sgap_env import SgapError
-from sgap_env.files import claim_folder, library_versions, write_atomically
 from sgap_env.seeds import derive_seed
 from sgap_env.source import family_name
+from sgap_env.support.files import claim_folder, library_versions, write_atomically
 
 TRAINING_FORMAT, TRAINING_VERSION = "sgap-training", 1
 Progress = Callable[[int, int], object]

@@ -11,9 +11,9 @@ from sgap_baselines.playing.play import play_values
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import SgapError
-from sgap_env.arrays import Floats
 from sgap_env.seeds import TRAINING_SEEDS, derive_seed
 from sgap_env.source import Source
+from sgap_env.support.arrays import Floats
 
 EPISODES_PER_CANDIDATE = 80  # so that the first round gives each about eight orders
 ESTIMATING = 0.1  # of the budget

@@ -11,7 +11,7 @@ from sgap_baselines.policies.base import Policy, proof_of
 from sgap_baselines.policies.registry import proven_ratio
 from sgap_baselines.solvers.offline import solve_offline
 from sgap_env import Instance, SgapError
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 NODE_LIMIT = 100
 

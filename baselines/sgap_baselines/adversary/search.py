@@ -17,11 +17,11 @@ from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.registry import as_policy
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance, SgapError
-from sgap_env.arrays import Floats, whole_number
 from sgap_env.errors import unknown_name
 from sgap_env.families import FAMILIES
 from sgap_env.seeds import TRAINING_SEEDS, derive_seed, shuffle_into
 from sgap_env.source import FamilyLike, Source
+from sgap_env.support.arrays import Floats, whole_number
 
 STARTS = ("both", "random", "families")
 DEFAULT_BUDGET = 40_000

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sgap_env import Instance
-from sgap_env.arrays import Floats
 from sgap_env.objectives import Coverage, Linear, Objective
+from sgap_env.support.arrays import Floats
+from sgap_env.support.text import counted
 
 N_CLASSES = 4
 FEWEST_ITEMS, MOST_ITEMS, MOST_AGENTS = 20, 200, 6
@@ -43,15 +44,17 @@ class ItemClass:
     elements: int  # how many different elements the class covers, under a coverage objective
 
     def words(self, n_agents: int, coverage: bool) -> str:
-        lowest = self.value * 10**-self.span
-        worth = f"worth {self.value:.3g}" + (f" down to {lowest:.3g}" if self.span and self.count > 1 else "")
-        least = f"{self.cost * 10**-self.cost_spread:.1%} to " * bool(self.cost_spread and self.count > 1)
-        text = f"{self.count} item{'s' * (self.count > 1)} {worth}, costing {least}{self.cost:.1%} of a budget"
+        worth, cost = f"{self.value:.3g}", f"{self.cost:.1%}"
+        if self.span and self.count > 1:
+            worth += f" down to {self.value * 10**-self.span:.3g}"
+        if self.cost_spread and self.count > 1:
+            cost = f"{self.cost * 10**-self.cost_spread:.1%} to {cost}"
+        text = f"{counted(self.count, 'item')} worth {worth}, costing {cost} of a budget"
         if self.agents < n_agents:
             text += f", for {self.agents} of the agents"
-        return text + f", covering only {self.elements} element{'s' * (self.elements > 1)}" * (
-            coverage and self.elements < self.count
-        )
+        if coverage and self.elements < self.count:
+            text += f", covering only {counted(self.elements, 'element')}"
+        return text
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Recipe:
     def words(self) -> str:
         objective = "a coverage objective" if self.coverage else "a linear objective"
         n_items = sum(each.count for each in self.classes)
-        head = f"{n_items} items, {self.n_agents} agent{'s' * (self.n_agents > 1)}, {objective}"
+        head = f"{n_items} items, {counted(self.n_agents, 'agent')}, {objective}"
         return f"{head}: " + "; ".join(each.words(self.n_agents, self.coverage) for each in self.classes) + "."
 
 

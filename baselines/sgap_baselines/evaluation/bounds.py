@@ -12,8 +12,8 @@ import platformdirs
 
 from sgap_baselines.solvers.offline import OfflineSolution, solve_offline
 from sgap_env import Instance, SgapError
-from sgap_env.files import read_record, write_atomically
 from sgap_env.objectives import Linear
+from sgap_env.support.files import read_record, write_atomically
 
 FORMAT, VERSION = "sgap-bounds", 1
 SOLVER_VERSION = 2  # raise it when stored bounds may be wrong: those of another version are not used

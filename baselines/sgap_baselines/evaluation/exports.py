@@ -8,8 +8,8 @@ import numpy as np
 from sgap_baselines.evaluation.records import EpisodeRecord, InstanceRecord, Row
 from sgap_baselines.evaluation.summary import complete_policies
 from sgap_env import SgapError
-from sgap_env.arrays import Floats
 from sgap_env.errors import MissingExtraError, unknown_name
+from sgap_env.support.arrays import Floats
 
 RUNS = ("instances", "seeds")
 COLUMNS = ("task", "policy", "instance", "instance_seed", "orders", "value", "ratio", "best_value", "upper_bound")

@@ -18,9 +18,9 @@ from sgap_baselines.evaluation.records import EpisodeRecord, Failure, InstanceRe
 from sgap_baselines.evaluation.store import RESULTS_FORMAT, RESULTS_VERSION, Log, is_outdated
 from sgap_baselines.evaluation.summary import summarize
 from sgap_env import SgapError
-from sgap_env.arrays import Floats
-from sgap_env.files import read_record, write_atomically
-from sgap_env.text import printable
+from sgap_env.support.arrays import Floats
+from sgap_env.support.files import read_record, write_atomically
+from sgap_env.support.text import printable
 
 
 @dataclass

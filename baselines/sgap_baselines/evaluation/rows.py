@@ -16,7 +16,7 @@ from sgap_baselines.evaluation.statistics import Estimate, Limits, estimate, poo
 from sgap_baselines.evaluation.tasks import Task
 from sgap_baselines.policies.base import Policy, proof_of
 from sgap_baselines.policies.hedged import Hedged
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 # The items within the budgets and those that overspend are two feasible assignments.
 MOST_OVERSPENDING_RATIO = 2.0

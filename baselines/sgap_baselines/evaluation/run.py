@@ -15,9 +15,9 @@ from sgap_baselines.evaluation.store import open_store
 from sgap_baselines.evaluation.tasks import Selection, make_tasks, suite_title
 from sgap_baselines.evaluation.wording import describe_failure
 from sgap_baselines.evaluation.work import Spot, cases_at
-from sgap_baselines.workers import Workers
-from sgap_env.arrays import whole_number
+from sgap_baselines.evaluation.workers import Workers
 from sgap_env.source import FamilyLike
+from sgap_env.support.arrays import whole_number
 
 
 class PolicyFailedWarning(UserWarning):

@@ -17,9 +17,9 @@ from sgap_baselines.evaluation.rows import Outcome, highest_ratio, task_rows
 from sgap_baselines.evaluation.store import Key, Store
 from sgap_baselines.evaluation.tasks import Task
 from sgap_baselines.evaluation.work import Done, Raced, Raised, Spot, cases_at, fresh_orders, play_spots, race
+from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.playing.batch import Tally
 from sgap_baselines.playing.play import pieces
-from sgap_baselines.workers import Workers
 from sgap_env import SgapError
 
 Progress = Callable[[str, int, int], object]  # the stage, and how much of how much is done

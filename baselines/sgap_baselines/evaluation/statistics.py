@@ -8,7 +8,7 @@ from scipy import special
 
 from sgap_baselines.evaluation.records import Verdict
 from sgap_env import Instance
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 TAIL = 0.025
 RESAMPLES = 2000

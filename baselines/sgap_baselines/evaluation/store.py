@@ -22,7 +22,7 @@ from typing import Any, Generic, TypeVar
 from sgap_baselines.evaluation.records import EpisodeRecord, InstanceRecord, WorstRecord
 from sgap_baselines.evaluation.resuming import CodeIdentity
 from sgap_env import SgapError
-from sgap_env.files import claim_folder, library_versions, read_record, write_atomically
+from sgap_env.support.files import claim_folder, library_versions, read_record, write_atomically
 
 RUN_FORMAT, RUN_VERSION = "sgap-run", 2
 RESULTS_FORMAT, RESULTS_VERSION = "sgap-results", 1

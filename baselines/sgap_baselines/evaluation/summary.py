@@ -15,7 +15,7 @@ from sgap_baselines.evaluation.statistics import (
     Limits,
     student_half_width,
 )
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 
 def complete_policies(rows: Sequence[Row]) -> dict[str, list[Row]]:

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from sgap_env import Instance, SgapError
-from sgap_env.arrays import whole_number
 from sgap_env.errors import unknown_name
 from sgap_env.families import DEFAULT_FAMILY, get_family
-from sgap_env.files import read_record
-from sgap_env.importing import is_import_path
 from sgap_env.seeds import EVALUATION_SEEDS, SEED_MASK, derive_seed
 from sgap_env.source import FamilyLike, Source, as_instance, family_name
+from sgap_env.support.arrays import whole_number
+from sgap_env.support.files import read_record
+from sgap_env.support.importing import is_import_path
 
 SEEDS_PER_RUN = 2**20
 DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 5

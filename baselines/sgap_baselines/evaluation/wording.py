@@ -2,7 +2,7 @@
 
 from sgap_baselines.evaluation.records import Failure, Row, SummaryRow
 from sgap_baselines.solvers.precision import proves_optimal
-from sgap_env.text import counted
+from sgap_env.support.text import counted
 
 HEADINGS = ("policy", "ratio", "95% interval", "worst", "vs best baseline", "proven")
 EFFORT_HEADINGS = ("us/item", "queries", "reveals", "budget use", "invalid")

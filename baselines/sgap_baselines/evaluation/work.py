@@ -11,7 +11,7 @@ from sgap_baselines.playing.batch import Case, Tally
 from sgap_baselines.playing.halving import lowest_by_halving
 from sgap_baselines.playing.play import can_batch, play
 from sgap_baselines.policies.base import Policy
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 # The race for the worst instance. A batched policy gets 16 times its episodes in the table, up to 160,000 items.
 BATCHED_RACE_FACTOR, MOST_BATCHED_RACE_ITEMS = 16, 160_000

@@ -13,10 +13,10 @@ from sgap_baselines.policies.base import BatchPolicy
 from sgap_baselines.policies.networks import BatchAdapter
 from sgap_baselines.policies.views import map_arrays, wrapped_for
 from sgap_env import BatchOracle, Instance, SgapError
-from sgap_env.arrays import Floats, Ints, integer_array
+from sgap_env.engine.episodes import Episodes
 from sgap_env.env import SgapEnv
-from sgap_env.episodes import Episodes
 from sgap_env.source import Source
+from sgap_env.support.arrays import Floats, Ints, integer_array
 
 SPENDING_POINTS = 10
 

@@ -12,8 +12,8 @@ from sgap_baselines.playing.seeding import policy_rng
 from sgap_baselines.policies.registry import as_policy
 from sgap_baselines.policies.views import wrapped_for
 from sgap_env import Instance, SgapError
-from sgap_env.arrays import Floats, Ints
 from sgap_env.env import SgapEnv
+from sgap_env.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

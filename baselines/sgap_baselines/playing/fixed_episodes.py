@@ -10,7 +10,7 @@ from sgap_baselines.playing.play import play_values
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 
 class FixedEpisodes:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sgap_env.arrays import Floats
+from sgap_env.support.arrays import Floats
 
 
 def lowest_by_halving(totals: Floats, budget: int, play_round: Callable[[list[int], range], Floats]) -> int:

@@ -17,9 +17,9 @@ from sgap_baselines.policies.base import BatchPolicy, Policy, is_unmodified
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.networks import BatchAdapter
 from sgap_env import Instance
-from sgap_env.arrays import Floats
+from sgap_env.engine.episodes import bytes_per_copy
 from sgap_env.env import SgapEnv
-from sgap_env.episodes import bytes_per_copy
+from sgap_env.support.arrays import Floats
 
 MOST_COPIES = 512  # more are no faster
 BATCH_BYTES = 128 * 2**20

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sgap_env.arrays import Floats
 from sgap_env.seeds import derive_seed
+from sgap_env.support.arrays import Floats
 
 DRAWN_AHEAD = 256  # numbers per stream, since each call of a generator costs as much as hundreds of draws
 

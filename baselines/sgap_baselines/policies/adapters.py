@@ -12,7 +12,7 @@ from sgap_baselines.policies.networks import BatchFunction, LogitsModule, Model
 from sgap_baselines.policies.trained_view import trained_view
 from sgap_baselines.policies.views import Adapter, Statistics, View, Wrapper
 from sgap_env import Oracle, SgapError
-from sgap_env.episodes import OBSERVATION_FORMS
+from sgap_env.engine.episodes import OBSERVATION_FORMS
 from sgap_env.errors import unknown_name
 
 

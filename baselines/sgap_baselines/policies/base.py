@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgap_env import BatchOracle, Instance, Oracle
-from sgap_env.arrays import Floats, Ints
+from sgap_env.support.arrays import Floats, Ints
 
 Observation = Mapping[str, Any]
 OUR_PACKAGES = ("sgap_env", "sgap_baselines", "sgap_agents")

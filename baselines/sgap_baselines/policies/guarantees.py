@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sgap_env.arrays import whole_number
 from sgap_env.errors import unknown_name
+from sgap_env.support.arrays import whole_number
 
 BETAS = {"continuous-greedy": 1 - 1 / math.e, "exact": 1.0}
 SOLVERS = tuple(BETAS)

@@ -6,7 +6,7 @@ from sgap_baselines.policies.base import Observation, Policy, is_unmodified, pro
 from sgap_baselines.policies.paper import FeasibleSubGap
 from sgap_baselines.policies.views import wrappers_of
 from sgap_env import Instance, Oracle, SgapError
-from sgap_env.arrays import real_number
+from sgap_env.support.arrays import real_number
 
 
 class Hedged(Policy):

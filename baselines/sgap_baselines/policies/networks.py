@@ -10,7 +10,7 @@ import numpy as np
 from sgap_baselines.policies.base import BatchPolicy
 from sgap_baselines.policies.views import Adapter, View, map_arrays
 from sgap_env import BatchOracle, Instance, SgapError
-from sgap_env.arrays import Bools, Floats, Ints
+from sgap_env.support.arrays import Bools, Floats, Ints
 
 # A matrix product rounds differently in a batch. Scores this close, relative to their size, are computed again alone.
 NEAR_TIE = 1e-5

@@ -7,10 +7,10 @@ import numpy as np
 
 from sgap_baselines.policies.base import Observation, Policy
 from sgap_env import Instance, Oracle, SgapError
-from sgap_env.arrays import Floats
 from sgap_env.families import FAMILIES
 from sgap_env.families.typed import item_types
 from sgap_env.objectives import Linear
+from sgap_env.support.arrays import Floats
 
 MOST_STATES = 50_000_000
 _NOT_TYPED = "online-optimum plays only instances of the typed family, with the same types and catalogue"

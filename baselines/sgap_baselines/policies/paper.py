@@ -9,10 +9,10 @@ from sgap_baselines.policies.guarantees import SAMPLE_FRACTIONS, SOLVERS, certif
 from sgap_baselines.policies.tentative import TentativeAgents
 from sgap_baselines.solvers.lp import uses_simplex
 from sgap_env import Instance, Oracle, SgapError
-from sgap_env.arrays import Bools, real_number, whole_number
 from sgap_env.errors import unknown_name
 from sgap_env.fit import fits
 from sgap_env.objectives import Linear
+from sgap_env.support.arrays import Bools, real_number, whole_number
 
 
 class PaperPolicy(Policy):

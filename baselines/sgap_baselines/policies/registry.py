@@ -19,7 +19,7 @@ from sgap_baselines.policies.online_optimum import OnlineOptimum
 from sgap_env import Instance, SgapError
 from sgap_env.errors import unknown_name
 from sgap_env.families import get_family
-from sgap_env.importing import imported, is_import_path
+from sgap_env.support.importing import imported, is_import_path
 
 
 def _hedged(p: float = 0.5, policy: Any = "resolve") -> Policy:

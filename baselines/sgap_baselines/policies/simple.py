@@ -7,7 +7,7 @@ import numpy as np
 from sgap_baselines.policies.base import BatchPolicy, Observation, best_action, is_unmodified
 from sgap_baselines.policies.guarantees import ratio_at_size
 from sgap_env import BatchOracle, Instance
-from sgap_env.arrays import Ints, real_number
+from sgap_env.support.arrays import Ints, real_number
 
 
 class Random(BatchPolicy):

@@ -7,8 +7,8 @@ from sgap_baselines.solvers.continuous_greedy import continuous_greedy
 from sgap_baselines.solvers.lp import GrowingLp, uses_simplex
 from sgap_baselines.solvers.offline import solve_offline
 from sgap_env import Oracle
-from sgap_env.arrays import Floats
 from sgap_env.objectives import Linear
+from sgap_env.support.arrays import Floats
 
 PERTURBATION = 1e-6
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sgap_baselines.policies.views import View
 from sgap_env import SgapError
-from sgap_env.features import could_be_features
+from sgap_env.engine.features import could_be_features
 
 _WITH_STATISTICS = (
     "adapt(model, statistics=vec_normalize), with the VecNormalize of training or its saved file. "

@@ -12,9 +12,9 @@ import numpy as np
 
 from sgap_baselines.policies.base import Policy
 from sgap_env import SgapError
-from sgap_env.arrays import Bools, Floats
+from sgap_env.engine.features import FEATURE_MASK, N_FEATURES
 from sgap_env.env import SgapEnv
-from sgap_env.features import FEATURE_MASK, N_FEATURES
+from sgap_env.support.arrays import Bools, Floats
 from sgap_env.wrappers import MaskInObservation
 
 Env = gym.Env[Any, Any]

@@ -13,7 +13,7 @@ from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.summary import complete_policies, instance_weights
 from sgap_baselines.evaluation.wording import marks
 from sgap_baselines.policies.registry import proven_ratio
-from sgap_env.text import printable
+from sgap_env.support.text import printable
 
 # Okabe and Ito's palette, less the yellow that fades on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -229,13 +229,10 @@ def _average_against_worst(results: Results, worst: Results | None, looks: Any) 
                 span = np.maximum([lowest["worst_ratio_low"], lowest["worst_ratio_high"]], LOWEST_SHOWN)
                 axes.plot([means[label]] * 2, span, color=looks[label]["color"], linewidth=1)
             axes.plot(means[label], height, markersize=6, **looks[label])
-            points.append(
-                (
-                    means[label],
-                    height,
-                    _name(lowest) + f" (< {LOWEST_SHOWN})" * (lowest["worst_ratio"] < LOWEST_SHOWN),
-                )
-            )
+            name = _name(lowest)
+            if lowest["worst_ratio"] < LOWEST_SHOWN:
+                name += f" (< {LOWEST_SHOWN})"
+            points.append((means[label], height, name))
     _label_points(axes, points)
     if worst is not None:
         _draw_hedged(axes, means, _by_policy(worst))

@@ -13,7 +13,7 @@ from sgap_baselines.evaluation.wording import (
     describe_failure,
 )
 from sgap_baselines.report.sections import all_sections
-from sgap_env.text import printable
+from sgap_env.support.text import printable
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},

@@ -17,8 +17,8 @@ from sgap_baselines.report import tables
 from sgap_baselines.report.figures import STYLE, figures
 from sgap_baselines.report.sections import summary_section, task_sections
 from sgap_env import SgapError
-from sgap_env.files import write_atomically
-from sgap_env.text import printable
+from sgap_env.support.files import write_atomically
+from sgap_env.support.text import printable
 
 _WRITTEN = ".written.json"  # hashes of what a report wrote, so that a later one replaces nothing else
 

@@ -12,13 +12,14 @@ from sgap_baselines.solvers.search import offline_greedy
 from sgap_baselines.solvers.simplex import Simplex, add_solution, build, set_weights, solve
 from sgap_baselines.solvers.trust import check_bound, check_objective, own_parts
 from sgap_env import Instance
-from sgap_env.arrays import Floats, whole_number
+from sgap_env.engine import raw
 from sgap_env.jit import compiled
 from sgap_env.objectives import Linear
 from sgap_env.objectives.base import DEFAULT_SAMPLES
 from sgap_env.objectives.extension import expected_gains
 from sgap_env.objectives.kernels import Packed
 from sgap_env.objectives.packed import PackedObjective
+from sgap_env.support.arrays import Floats, whole_number
 
 BETA = 1 - 1 / math.e
 MOST_DOUBLINGS = 6
@@ -93,15 +94,15 @@ def continuous_greedy(
 
 def _climb(instance: Instance, steps: int, seed: int, samples: int, backend: str) -> tuple[Floats, float, float]:
     """x, F(x), and the least F + LP value on the way, each of which bounds the optimum."""
-    objective, costs, budgets = instance.objective, instance._costs, instance._budgets
+    objective, (costs, budgets) = instance.objective, raw.costs_and_budgets(instance)
     if lp.uses_simplex(backend, len(budgets)) and isinstance(objective, PackedObjective):
         x = np.zeros(costs.size)
         if costs.size * steps <= MOST_COMPILED_WORK:
-            value, bound = _climb_at_once(objective._packed, costs, budgets, steps, seed, samples, x)
+            value, bound = _climb_at_once(raw.packed(objective), costs, budgets, steps, seed, samples, x)
         else:
             with ctrl_c_afterwards():
                 simplex = build(costs, budgets)
-            value, bound = _take_steps(objective._packed, simplex, steps, seed, samples, x)
+            value, bound = _take_steps(raw.packed(objective), simplex, steps, seed, samples, x)
         if bound >= 0:
             lp.counts["solves"] += steps
             return x, value, bound

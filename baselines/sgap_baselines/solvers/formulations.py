@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from sgap_baselines.solvers.highs import AssignmentModel
-from sgap_env.arrays import Floats, Ints
 from sgap_env.objectives import Concave, Coverage, FacilityLocation, Linear, LogDet, Objective, WeightedSum
+from sgap_env.support.arrays import Floats, Ints
 
 VIOLATION = 1e-9
 _MOST_PAIRS_FOR_LAST_GAINS = 500

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from sgap_baselines.solvers.precision import SolverError, coarse_budget_rows
-from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import fits
+from sgap_env.support.arrays import Floats, Ints
 
 _LIMITS = ("kTimeLimit", "kSolutionLimit")  # the second is how HiGHS reports its node limit
 _WATCHED_COLUMNS = 2000  # a smaller LP ends at once, and a callback in each of its pivots would only slow it

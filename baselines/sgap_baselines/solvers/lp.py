@@ -6,8 +6,8 @@ import numpy as np
 
 from sgap_baselines.solvers import simplex
 from sgap_baselines.solvers.interrupts import ctrl_c_afterwards
-from sgap_env.arrays import Floats
 from sgap_env.errors import unknown_name
+from sgap_env.support.arrays import Floats
 
 BACKENDS = ("simplex", "highs")
 MOST_AGENTS = 3000  # the simplex keeps a dense m x m inverse

@@ -14,9 +14,10 @@ from sgap_baselines.solvers.precision import OPTIMAL_GAP as OPTIMAL_GAP
 from sgap_baselines.solvers.search import local_search, offline_greedy
 from sgap_baselines.solvers.trust import COARSE_ROUNDING, check_bound, check_objective
 from sgap_env import Instance
-from sgap_env.arrays import Floats, Ints, real_number, whole_number
+from sgap_env.engine import raw
 from sgap_env.objectives import Linear
 from sgap_env.objectives.packed import PackedObjective
+from sgap_env.support.arrays import Floats, Ints, real_number, whole_number
 
 if TYPE_CHECKING:  # HiGHS is slow to import, and many solves end without it
     from sgap_baselines.solvers.program import Program
@@ -84,7 +85,7 @@ def solve_offline(
 
 
 def _entries(instance: Instance) -> int:
-    return len(instance.objective._packed.data) if isinstance(instance.objective, PackedObjective) else 0
+    return len(raw.packed(instance.objective).data) if isinstance(instance.objective, PackedObjective) else 0
 
 
 class _Solver:
@@ -96,7 +97,7 @@ class _Solver:
         allowed = np.flatnonzero(instance.allowed)
         singles = np.zeros(instance.costs.size)
         singles[allowed] = instance.objective.start().flat_gains(allowed)
-        x, bound = AssignmentLp(instance._costs, instance._budgets).maximize(singles)
+        x, bound = AssignmentLp(*raw.costs_and_budgets(instance)).maximize(singles)
         self.bound, self.guide = bound * FIT_MARGIN, x.reshape(instance.costs.shape)
         self.offer(self.guide)
         self._program: Program | None = None

@@ -6,9 +6,9 @@ import sys
 import numpy as np
 
 from sgap_env import SgapError
-from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import TOLERANCE, WHOLE_LIMIT, fits
 from sgap_env.objectives import Concave, Coverage, FacilityLocation, Linear, Objective, WeightedSum
+from sgap_env.support.arrays import Floats, Ints
 
 OPTIMAL_GAP = 1e-7
 FIT_MARGIN = 1 + 2 * TOLERANCE  # covers the fit rule's slack, and as much again for rounding

@@ -10,7 +10,7 @@ from sgap_baselines.solvers.formulations import formulate
 from sgap_baselines.solvers.highs import AssignmentModel
 from sgap_baselines.solvers.precision import always_overspends, extended_cover, needs_exact_proof
 from sgap_env import Instance
-from sgap_env.arrays import Floats, Ints
+from sgap_env.support.arrays import Floats, Ints
 
 INTERIOR_POINT_COLUMNS = 4000
 RELATIVE_GAP = 1e-8  # at which branch and bound stops, unless the value needs an exact proof

@@ -7,12 +7,13 @@ import numpy as np
 
 from sgap_baselines.solvers.interrupts import ctrl_c_afterwards
 from sgap_env import Instance
-from sgap_env.arrays import Floats, Ints
+from sgap_env.engine import raw
 from sgap_env.fit import fits, fits_compiled
 from sgap_env.jit import compiled, internal
 from sgap_env.objectives.kernels import Packed, commit, empty_memory, gain, start
 from sgap_env.objectives.packed import PackedObjective
 from sgap_env.seeds import stream_key, uniform
+from sgap_env.support.arrays import Floats, Ints
 
 _FALL = 0.85  # of the greedy threshold, per pass
 _VARIANTS = 16  # of the repair
@@ -31,7 +32,7 @@ def offline_greedy(instance: Instance) -> tuple[Ints, float]:
     objective = instance.objective
     if isinstance(objective, PackedObjective):
         with ctrl_c_afterwards():
-            assignment, value = _greedy(objective._packed, instance._costs, instance._budgets)
+            assignment, value = _greedy(raw.packed(objective), *raw.costs_and_budgets(instance))
     else:
         by_gain, by_density = _general_greedy(instance, by_density=False), _general_greedy(instance, by_density=True)
         assignment, value = max(by_gain, by_density, key=lambda found: found[1])
@@ -149,7 +150,7 @@ def local_search(instance: Instance, assignment: Ints, rounds: int, seed: int, g
     """
     objective = instance.objective
     assert isinstance(objective, PackedObjective)
-    f, costs, budgets = objective._packed, instance._costs, instance._budgets
+    f, (costs, budgets) = raw.packed(objective), raw.costs_and_budgets(instance)
     with ctrl_c_afterwards():
         scales = _repair_scales(costs, budgets, seed, guide.ravel())
     walk = _Walk(assignment.copy(), 0.0, assignment.copy(), 0.0, scales.size)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import fits_compiled
 from sgap_env.jit import compiled, inlined, internal, kernel, vectorized
+from sgap_env.support.arrays import Floats, Ints
 
 OPTIMALITY = 1e-12  # relative to the largest weight
 PIVOT = 1e-11

@@ -8,8 +8,8 @@ import numpy as np
 from sgap_agents.playing.inputs.columns import Input, Rows, centred, squashed, versus
 from sgap_agents.playing.inputs.offer import TIE, Offer
 from sgap_baselines.policies.prices.market import TINY
-from sgap_env.arrays import Floats
 from sgap_env.jit import internal, vectorized
+from sgap_env.support.arrays import Floats
 
 # Chosen by hand. The first two are the ratios at which inputs read 0.
 _LEFT_PER_MEAN_COST = 2.0

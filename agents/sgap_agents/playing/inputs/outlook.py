@@ -7,8 +7,8 @@ from sgap_agents.playing.inputs.history import Seen
 from sgap_agents.playing.inputs.offer import Offer
 from sgap_baselines.policies.prices.market import TINY
 from sgap_baselines.policies.prices.outlook import Prospects
-from sgap_env.arrays import Floats
 from sgap_env.jit import inlined
+from sgap_env.support.arrays import Floats
 
 # Chosen by hand.
 FORGET = 0.05  # see `Outlook`

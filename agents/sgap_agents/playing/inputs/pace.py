@@ -1,8 +1,8 @@
 """The fixed rule that raises both charges while the budgets are spent ahead of the clock."""
 
 from sgap_baselines.policies.prices.market import FEW_AGENTS, Round
-from sgap_env.arrays import Floats
 from sgap_env.jit import internal
+from sgap_env.support.arrays import Floats
 
 # Chosen by hand.
 _SPENT_BELOW = 0.5  # mean costs: a budget with less left, and no price, counts as spent

@@ -6,8 +6,8 @@ from sgap_agents.playing.inputs.columns import Amount, Input, Rows, centred, squ
 from sgap_agents.playing.inputs.history import Seen
 from sgap_agents.playing.inputs.offer import Offer
 from sgap_baselines.policies.prices.market import TINY
-from sgap_env.arrays import Floats
 from sgap_env.jit import internal
+from sgap_env.support.arrays import Floats
 
 # The parameters of `Resolve` with these names, fixed here so that tuning it leaves the inputs alone.
 # TEMPERATURE and _LEVEL equal its defaults, and the others were chosen by hand.

@@ -2,8 +2,8 @@
 
 from sgap_agents.playing.inputs.columns import Amount, Input, Rows, squashed, versus
 from sgap_baselines.policies.prices.market import Round
-from sgap_env.arrays import Floats
 from sgap_env.jit import internal
+from sgap_env.support.arrays import Floats
 
 _DENSITY_PER_POOLED = 1.5  # the ratio at which that input reads 0; chosen by hand
 

@@ -14,8 +14,8 @@ from sgap_baselines.policies.base import Observation
 from sgap_baselines.policies.prices.market import TINY, Book, Market, Round, read_round, slots_in_use, window
 from sgap_baselines.policies.prices.outlook import Outlook, Prospects
 from sgap_env import BatchOracle
-from sgap_env.arrays import Floats
 from sgap_env.jit import compiled, inlined
+from sgap_env.support.arrays import Floats
 
 
 class Inputs:

@@ -27,9 +27,9 @@ import numpy as np
 
 from sgap_baselines.policies.base import Observation
 from sgap_env import BatchOracle
-from sgap_env.arrays import Floats, Ints
 from sgap_env.fit import TOLERANCE
 from sgap_env.jit import compiled, inlined, internal, kernel, vectorized
+from sgap_env.support.arrays import Floats, Ints
 
 # Chosen by hand.
 SMALL_SHARE = 0.02  # less of an item than this is left out of the plan

@@ -14,8 +14,8 @@ import numpy as np
 from sgap_baselines.policies.base import Observation
 from sgap_baselines.policies.prices.market import TINY, TINY_COST, Round, read_round
 from sgap_env import BatchOracle
-from sgap_env.arrays import Floats
 from sgap_env.jit import compiled
+from sgap_env.support.arrays import Floats
 
 USUAL_ITEMS = 100  # rates per item are given for an episode of this length, the default family's
 

@@ -3,7 +3,7 @@
 Each takes an item where its gain exceeds the price of its cost by the most. They differ in the price.
 
 The parameters' defaults and ranges were chosen by hand. `make_policy` replaces the defaults with the settings that
-`scripts/tune_baselines.py` found.
+`scripts/rebuild/tune_baselines.py` found.
 """
 
 from abc import abstractmethod
@@ -16,7 +16,7 @@ from sgap_baselines.policies.base import BatchPolicy, Observation, best_action
 from sgap_baselines.policies.prices.market import TINY, TINY_COST, Market
 from sgap_baselines.policies.prices.outlook import USUAL_ITEMS, Outlook
 from sgap_env import BatchOracle
-from sgap_env.arrays import Floats, Ints, real_number
+from sgap_env.support.arrays import Floats, Ints, real_number
 
 _LEAST_LEFT = 1e-12  # of a budget, since the policies divide by it
 

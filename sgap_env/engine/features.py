@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_env.jit import inlined, internal
-from sgap_env.tables import (
+from sgap_env.engine.tables import (
     BEST_GAIN,
     BUDGET,
     COST,
@@ -18,6 +17,7 @@ from sgap_env.tables import (
     REMAINING,
     Tables,
 )
+from sgap_env.jit import inlined, internal
 
 N_FEATURES = 9
 # An agent's features, as docs/environment.md lists them.

@@ -197,3 +197,10 @@ def test_a_folder_of_version_1_with_any_wrong_episode_is_refused_and_left_alone(
     with pytest.raises(SgapError, match="does not repeat"):
         evaluate(**SAMPLE_RUN, out=folder)
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_folder_of_version_2_opens_and_resumes(tmp_path):
+    stored = load_results(FIXTURES / "results-v2")
+    resumed = evaluate(**SAMPLE_RUN, out=shutil.copytree(FIXTURES / "results-v2", tmp_path / "run"))
+    assert (resumed.episodes, resumed.instances) == (stored.episodes, stored.instances)
+    assert [row["worst_ratio"] for row in resumed.rows] == [row["worst_ratio"] for row in stored.rows]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sgap_env.arrays import Floats, Ints
+from sgap_env.engine.tables import BUDGET, DECIDED, GENERAL, N_ITEMS, QUERIES, ROW, Tables, first_pair, objective_of
 from sgap_env.fit import fits_compiled
 from sgap_env.jit import compiled, inlined, internal
 from sgap_env.objectives import Objective
 from sgap_env.objectives.kernels import COVERAGE, LOG, LOG_DET, Packed, commit, gain, memory_size, start
-from sgap_env.tables import BUDGET, DECIDED, GENERAL, N_ITEMS, QUERIES, ROW, Tables, first_pair, objective_of
+from sgap_env.support.arrays import Floats, Ints
 
 
 @compiled

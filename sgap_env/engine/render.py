@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sgap_env.engine.tables import BUDGET, COST, DECIDED, GAIN, LOAD, VALUE
 from sgap_env.errors import unknown_name
-from sgap_env.tables import BUDGET, COST, DECIDED, GAIN, LOAD, VALUE
-from sgap_env.text import printable
+from sgap_env.support.text import printable
 
 if TYPE_CHECKING:
-    from sgap_env.episodes import Episodes
+    from sgap_env.engine.episodes import Episodes
 
 RENDER_MODES = ("ansi", "rgb_array")
 MOST_ROWS = 24

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sgap_env.arrays import Floats
 from sgap_env.errors import SgapError
-from sgap_env.files import write_atomically
 from sgap_env.objectives import Concave, Coverage, FacilityLocation, Linear, LogDet, Objective, WeightedSum
+from sgap_env.support.arrays import Floats
+from sgap_env.support.files import write_atomically
 
 FORMAT, VERSION = "sgap-instance", 1
 # Each type's fields are its attributes, and in this order its constructor's arguments.

@@ -92,7 +92,8 @@ def assignments():
 
 def test_the_same_episodes_run_without_the_compiler():
     code = """
-import json
+import json, sys
+sys.path.append("..")
 from record_fixtures import FAMILIES, trajectory
 from sgap_env.seeds import uniforms
 from test_jit import assignments

@@ -11,8 +11,8 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from sgap_env import SgapError
-from sgap_env.arrays import whole_number
 from sgap_env.errors import require_extra
+from sgap_env.support.arrays import whole_number
 
 Key = TypeVar("Key")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -7,17 +7,17 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from sgap_env import dynamics, tables
-from sgap_env.arrays import Bools, Ints, integer_array
+from sgap_env.engine import dynamics, tables
+from sgap_env.engine.features import N_FEATURES
+from sgap_env.engine.tables import DECIDED, GAIN, GENERAL, N_ITEMS, ROW, Tables
 from sgap_env.errors import SgapError, unknown_name
-from sgap_env.features import N_FEATURES
 from sgap_env.instance import Instance
 from sgap_env.objectives import State
 from sgap_env.objectives.kernels import Packed, memory_size
 from sgap_env.objectives.packed import PackedObjective
 from sgap_env.seeds import SEED_MASK, TRAINING_SEEDS
 from sgap_env.source import Source, as_instance
-from sgap_env.tables import DECIDED, GAIN, GENERAL, N_ITEMS, ROW, Tables
+from sgap_env.support.arrays import Bools, Ints, integer_array
 
 OBSERVATION_FORMS = ("dict", "features")
 _BOUND = 1e300
@@ -206,7 +206,8 @@ class Episodes:
 
     def _widen(self, instance: Instance, f: Packed) -> None:
         needed = {name: len(getattr(f, name)) for name in _INSTANCE_TABLES[1:]}
-        needed["data"] *= not f.zero_one
+        if f.zero_one:  # such data is never read
+            needed["data"] = 0
         needed |= {"costs": instance._costs.size, "memory": memory_size(f)}
         needed |= {"order": instance.n_items, "decisions": instance.n_items}
         wider: dict[str, Any] = {}

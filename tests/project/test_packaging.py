@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 LAYERS = ["sgap_env", "baselines/sgap_baselines", "agents/sgap_agents", "scripts/sgap_cli"]
 
 

@@ -1,6 +1,6 @@
 """Tune the baselines' parameters on tuning seeds, and write the file that `make_policy` reads.
 
-python scripts/tune_baselines.py [--generations 30] [--episodes 192] [--family F]... [POLICY ...]
+python scripts/rebuild/tune_baselines.py [--generations 30] [--episodes 192] [--family F]... [POLICY ...]
 
 A stored setting is the starting point, and stays unless the search beats it.
 """
@@ -19,10 +19,10 @@ from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_baselines.policies.prices import PricePolicy
 from sgap_baselines.policies.registry import BASELINES, OVERALL, TUNED_FILE
 from sgap_env import generate
-from sgap_env.arrays import Floats
 from sgap_env.families import FAMILIES, ORDINARY_FAMILIES
-from sgap_env.files import write_atomically
 from sgap_env.seeds import TUNING_SEEDS
+from sgap_env.support.arrays import Floats
+from sgap_env.support.files import write_atomically
 
 TUNED = ("msvv", "threshold", "dual-descent", "resolve", "discounted")
 POPULATION = 12

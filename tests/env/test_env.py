@@ -199,7 +199,7 @@ def test_v0_is_pinned(family):
     """A failure here means a change of behaviour, which needs a new version suffix and not a new recording."""
     from record_fixtures import trajectory
 
-    recorded = json.loads((Path(__file__).parent / "fixtures" / "trajectories-v0.json").read_text())[family]
+    recorded = json.loads((Path(__file__).parent.parent / "fixtures" / "trajectories-v0.json").read_text())[family]
     played = trajectory(family)
     assert played["fingerprints"] == recorded["fingerprints"]
     for name in ("rewards", "dict", "features"):

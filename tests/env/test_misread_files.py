@@ -31,7 +31,7 @@ from sgap_env.objectives import Coverage
 
 # ruff: noqa: F811
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parent.parent / "cases"
 REFERENCE = (CASES / "reference.csv").read_text()
 PISINGER = (CASES / "pisinger_original.csv").read_text()
 

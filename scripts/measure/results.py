@@ -1,6 +1,6 @@
 """Measure the tables of docs/results.md, and write them into it.
 
-python scripts/results.py [--jobs 2] [PART ...]
+python scripts/measure/results.py [--jobs 2] [PART ...]
 
 Work is kept under runs/, so the same command resumes. Delete a part's folder there to measure it afresh.
 """
@@ -26,15 +26,15 @@ from sgap_baselines.evaluation.records import Row
 from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.statistics import estimate
 from sgap_baselines.evaluation.tasks import Selection, Task, make_tasks
-from sgap_baselines.evaluation.wording import interval
+from sgap_baselines.evaluation.wording import interval, marks
+from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_baselines.report.tables import markdown_table
-from sgap_baselines.workers import Workers
 from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
 from sgap_env.seeds import EVALUATION_SEEDS
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 RUNS, PAGE, POOL = ROOT / "runs", ROOT / "docs" / "results.md", ROOT / "docs" / "counter-examples"
 DATA = Path(os.environ.get("SGAP_DATA", ROOT.parent / "shared" / "data"))
 PRICED = ["threshold", "dual-descent", "resolve", "discounted"]
@@ -70,8 +70,8 @@ def by_policy_and_task(name: str, results: Results) -> None:
     for policy in dict.fromkeys(row["policy"] for row in results.rows):
         rows = [cells.get((policy, task)) for task in tasks]
         first, ratios = next(filter(None, rows)), [row["ratio"] for row in rows if row]
-        label = policy + " (overspends)" * first["overspends"] + " (privileged)" * first["privileged"]
-        mean = f"{np.mean(ratios):.3f}" * all(rows)
+        label = policy + marks(first)
+        mean = f"{np.mean(ratios):.3f}" if all(rows) else ""
         table.append((np.mean(ratios), [label, *(f"{row['ratio']:.3f}" if row else "" for row in rows), mean]))
     gaps = [f"{rows[0]['bound_gap']:.1%}" for rows in results.by_task().values()]
     publish(

@@ -1,6 +1,6 @@
 """Train `robust`: rounds of searching for the policy's worst instances and then training on them.
 
-python scripts/train_robust.py --out runs/robust
+python scripts/rebuild/train_robust.py --out runs/robust
 
 The same command resumes. Its searches use seeds from 1000 up, and the published ones use lower seeds.
 """
@@ -22,8 +22,8 @@ from sgap_baselines.adversary.space import DIMENSIONS, N_CLASSES, STRESS_STARTS,
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES, STRESS_FAMILIES
-from sgap_env.files import write_atomically
 from sgap_env.objectives import Linear
+from sgap_env.support.files import write_atomically
 
 SEARCH_SEEDS = 1000
 

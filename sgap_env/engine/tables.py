@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_env.arrays import Floats, Ints
 from sgap_env.jit import inlined
 from sgap_env.objectives.kernels import LINEAR, Packed
+from sgap_env.support.arrays import Floats, Ints
 
 # Columns of Tables.counters. ROW holds the copy's instance, BY_ARRIVAL says if sorted by arrival.
 N_ITEMS, N_AGENTS, KIND, N_COLUMNS, ZERO_ONE, ROW, BY_ARRIVAL, DECIDED, INVALID, QUERIES = range(10)

@@ -1,6 +1,6 @@
 """Bound the optima of the suites' instances, and write the file that ships with them.
 
-python scripts/suite_bounds.py [--jobs 2] [--tighten 100]
+python scripts/rebuild/suite_bounds.py [--jobs 2] [--tighten 100]
 
 Instances already in the file are kept, so the script resumes. With --tighten, a task whose bounds are 2% apart or
 more gets another local search with that effort.
@@ -14,12 +14,12 @@ import numpy as np
 
 from sgap_baselines.evaluation import bounds
 from sgap_baselines.evaluation.tasks import Selection, Task, make_tasks, suites
+from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.solvers.offline import solve_offline
 from sgap_baselines.solvers.precision import FIT_MARGIN, OPTIMAL_GAP
 from sgap_baselines.solvers.trust import check_bound
-from sgap_baselines.workers import Workers
 from sgap_env import Instance
-from sgap_env.files import read_record
+from sgap_env.support.files import read_record
 
 Entry = dict[str, Any]
 WIDEST_GAP = 0.02

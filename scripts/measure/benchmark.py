@@ -1,6 +1,6 @@
 """Measure each fast path beside its reference: interleaved, on one thread, after a warm-up.
 
-python scripts/benchmark.py [NAME ...]
+python scripts/measure/benchmark.py [NAME ...]
 
 Run nothing else meanwhile. A ratio is the median over the rounds, each of which times both sides.
 """
@@ -29,13 +29,13 @@ from public_data import adwords
 from sgap_baselines import adapt, continuous_greedy, evaluate, make_policy, run_episode, solve_offline
 from sgap_baselines.evaluation.tasks import Selection, make_tasks
 from sgap_baselines.evaluation.work import Spot, cases_at
+from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.playing.play import play, play_singly
 from sgap_baselines.solvers import lp
 from sgap_baselines.solvers.highs import AssignmentModel
-from sgap_baselines.workers import Workers
 from sgap_env import Instance, generate, load_instance
-from sgap_env.arrays import Floats
 from sgap_env.families import FAMILIES
+from sgap_env.support.arrays import Floats
 
 DATA = Path(os.environ.get("SGAP_DATA", "../shared/data"))
 SGAP = [sys.executable, "-m", "sgap_cli.main"]

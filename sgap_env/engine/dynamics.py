@@ -3,13 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_env.arrays import Floats, Ints
-from sgap_env.features import write_features
-from sgap_env.fit import fits_compiled
-from sgap_env.jit import inlined, internal, kernel
-from sgap_env.objectives.kernels import Packed, commit, gain, memory_size, start
-from sgap_env.seeds import shuffle_into
-from sgap_env.tables import (
+from sgap_env.engine.features import write_features
+from sgap_env.engine.tables import (
     BUDGET,
     BY_ARRIVAL,
     COST,
@@ -33,6 +28,11 @@ from sgap_env.tables import (
     first_pair,
     objective_of,
 )
+from sgap_env.fit import fits_compiled
+from sgap_env.jit import inlined, internal, kernel
+from sgap_env.objectives.kernels import Packed, commit, gain, memory_size, start
+from sgap_env.seeds import shuffle_into
+from sgap_env.support.arrays import Floats, Ints
 
 
 @inlined

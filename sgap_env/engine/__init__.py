@@ -1,0 +1,1 @@
+"""The compiled engine behind both environments. Its layout is no part of the public interface."""
