@@ -95,6 +95,7 @@ def arguments_for(method, owner):
     x = np.random.default_rng(0).random((n, M)) / 2
     examples = {"item": 0, "agent": 1, "items": [n - 1], "pairs": [(0, 0), (n - 1, 2)], "n_items": n, "n_agents": M}
     examples |= {"x": x, "rng": np.random.default_rng(0), "seed": 0, "samples": 2, "assignment": np.arange(n) % M}
+    examples["assignments"] = examples["assignment"][None]
     if method.__name__.startswith("flat_"):
         examples |= {"x": x.ravel(), "pairs": np.array([0, n * M - 1])}
     return {name: examples[name] for name in inspect.signature(method).parameters}
