@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import warnings
-from pathlib import Path
 
 import gymnasium as gym
 import numba
@@ -16,7 +15,7 @@ from numba.core.caching import IndexDataCacheFile
 from record_fixtures import FIXTURES
 
 from sgap_baselines import run_episode
-from sgap_env import jit_cache
+from sgap_env.support import jit_cache
 
 DAMAGES = {
     "empty": lambda content: b"",
@@ -96,14 +95,14 @@ import json, sys
 sys.path.append("..")
 from record_fixtures import FAMILIES, trajectory
 from sgap_env.seeds import uniforms
-from test_jit import assignments
+from env.test_jit import assignments
 
 assert not hasattr(uniforms, "py_func")
 print(json.dumps([assignments(), {family: trajectory(family) for family in FAMILIES}]))
 """
     done = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", code],
-        cwd=Path(__file__).parent,
+        cwd=FIXTURES.parent,
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
         capture_output=True,
         text=True,
