@@ -25,7 +25,8 @@ def _draw(
     for agent in range(m):
         budgets[agent] = (0.75 + 0.5 * uniform(key, agent)) * share * n / m
     for element in range(len(weights)):
-        weights[element] = uniform(key, m + element) ** 2 * (shared if element >= m * n_topics else 1.0)
+        draw = uniform(key, m + element)
+        weights[element] = draw * draw * (shared if element >= m * n_topics else 1.0)
     drawn = m + len(weights)
 
     topics, counts = np.empty((n, MOST_TOPICS), np.int32), np.zeros(n, np.int64)
@@ -34,7 +35,8 @@ def _draw(
         # One topic from each of `tries` equal slices of [0, 1), squared so that low numbers are popular.
         last = -1
         for part in range(tries):
-            topic = min(int(n_topics * ((part + uniform(key, drawn + 2 + part)) / tries) ** 2), n_topics - 1)
+            place = (part + uniform(key, drawn + 2 + part)) / tries
+            topic = min(int(n_topics * (place * place)), n_topics - 1)
             topics[item, counts[item]] = topic
             counts[item] += topic != last
             last = topic

@@ -170,7 +170,7 @@ def test_stress_saves_what_compare_and_play_read(sgap, tmp_path):
 
 
 def test_play_repeats_an_evaluated_episode_as_a_gif(sgap, tmp_path):
-    episode = load_results(FIXTURES / "results-v1").episodes[-1]
+    episode = load_results(FIXTURES / "results-v2").episodes[-1]
     seeds = ["--seed", episode["seed"], "--instance-seed", episode["instance_seed"]]
     done = sgap("play", episode["policy"], "--family", "gap", "--items", 8, "--agents", 2, *seeds, "--gif", "a.gif")
     assert f"value {episode['value']:.10g}" in done.stdout

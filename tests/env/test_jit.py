@@ -110,7 +110,5 @@ print(json.dumps([assignments(), {family: trajectory(family) for family in FAMIL
     assert done.returncode == 0, done.stderr
     episodes, trajectories = json.loads(done.stdout)
     for family, recorded in json.loads((FIXTURES / "trajectories-v0.json").read_text()).items():
-        if family in ("coverage", "matching", "knapsack"):  # Python's x ** 2 can differ from x * x in the last bit
-            del recorded["fingerprints"], trajectories[family]["fingerprints"]
         assert trajectories[family] == recorded, family
     assert episodes == assignments()

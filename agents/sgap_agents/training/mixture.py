@@ -62,7 +62,7 @@ class Mixture:
         self._own = [family for family in self._sources if family not in FAMILIES]
         if self._own and config.vary:
             raise SgapError("vary changes the options of our families; let your own function vary its instances")
-        sizes = [each.n_agents for each in (*self.instances, *self._sources.values())]
+        sizes = [each.n_agents for each in self.instances] + [each.n_agents for each in self._sources.values()]
         self.n_agents: int = max(*sizes, MOST_AGENTS if config.vary else 1)
 
     def description(self) -> dict[str, Any]:
