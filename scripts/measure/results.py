@@ -33,6 +33,8 @@ from sgap_baselines.report.tables import markdown_table
 from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
 from sgap_env.seeds import EVALUATION_SEEDS
+from sgap_env.support.arrays import Floats
+from whales import whale_and_copies, whale_and_dust
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNS, PAGE, POOL = ROOT / "runs", ROOT / "docs" / "results.md", ROOT / "docs" / "counter-examples"
@@ -41,6 +43,7 @@ PRICED = ["threshold", "dual-descent", "resolve", "discounted"]
 SEARCHED = ["random", "greedy", "msvv", *PRICED, "generalist", "robust", "feasible-subgap", "submatching"]
 SEARCH_BUDGET = 30_000
 MANY_ORDERS = 200
+NEW_CATALOGUES = range(2_000_000, 2_000_030)
 
 
 def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -114,6 +117,27 @@ def lead(jobs: int) -> None:
     with Workers(jobs) as workers:
         rows = dict(workers.run(calls.items()))
     publish("lead", ["family", "best baseline", "difference"], [rows[name] for name in calls])
+
+
+def catalogue_leads(catalogue: int) -> Floats:
+    """The mean ratios of `generalist` and of each price rule."""
+    results = evaluate(["generalist", *PRICED], "typed", instances=10, orders=20, node_limit=0, catalogue=catalogue)
+    return np.array([row["ratio"] * row["upper_bound"] / row["best_value"] for row in results.rows])
+
+
+def catalogues(jobs: int) -> None:
+    """Training draws from the catalogues numbered up to a million, and most often the suite's, number 0."""
+    with Workers(jobs) as workers:
+        found = dict(workers.run((each, functools.partial(catalogue_leads, each)) for each in NEW_CATALOGUES))
+    table = np.array([found[number] for number in NEW_CATALOGUES])
+    learned, rules = table[:, 0], table[:, 1:]
+    best = int(rules.mean(axis=0).argmax())
+    rows = []
+    for rival, scores in ((PRICED[best], rules[:, best]), ("each catalogue's best", rules.max(axis=1))):
+        mean, low, high = estimate((learned - scores)[:, None])
+        difference = f"{mean:+.4f} {interval(low, high, '+.4f')}"
+        rows.append([f"{learned.mean():.3f}", f"{rival} {scores.mean():.3f}", difference])
+    publish("catalogues", ["generalist", "baseline", "difference"], rows)
 
 
 def stress_suite(jobs: int) -> None:
@@ -268,7 +292,11 @@ def headline(jobs: int) -> None:
     from sgap_baselines.report.writer import write_report
 
     policies = SEARCHED[:-1]  # submatching plays only matchings
-    instances = [POOL / f"{policy}.json" for policy in SEARCHED]
+    named = {f"the search against {policy}": load_instance(POOL / f"{policy}.json") for policy in SEARCHED}
+    for make in (whale_and_copies, whale_and_dust):
+        named[f"{make.__name__}, 200 items"] = load_instance(POOL / f"{make.__name__}.json")
+        named[f"{make.__name__}, 1,000 items"] = make(1000)
+    instances = list(named.values())
     pool, means = evaluate(policies, instance=instances, orders=200, jobs=jobs, out=RUNS / "pool"), standard(jobs)
     report = write_report(means, RUNS / "standard" / "report", pool).parent
     shutil.copy(report / "average-vs-worst.png", PAGE.parent)
@@ -277,14 +305,21 @@ def headline(jobs: int) -> None:
         mean = np.mean([each["ratio"] for each in means.rows if each["policy"] == row["policy"]])
         proven = f"1/{1 / row['proven_ratio']:.2f}" if row["proven_ratio"] else ""
         worst = f"{row['worst_ratio']:.3f} {interval(row['worst_ratio_low'], row['worst_ratio_high'])}"
-        rows.append([row["policy"], f"{mean:.3f}", worst, SEARCHED[row["worst_instance"] or 0], proven])
-    publish("headline", ["policy", "mean on standard", "worst on the pool", "found against", "proven"], rows)
+        rows.append([row["policy"], f"{mean:.3f}", worst, list(named)[row["worst_instance"] or 0], proven])
+    robust = row_of(pool, "robust")["instance_ratios"]
+    safe = row_of(pool, "feasible-subgap")["instance_ratios"]
+    whales = [
+        [name, f"{robust[index]:.3f}", f"{safe[index]:.3f}"] for index, name in enumerate(named) if "whale" in name
+    ]
+    publish("whales", ["instance", "robust", "feasible-subgap"], whales)
+    publish("headline", ["policy", "mean on standard", "worst on the pool", "on the instance", "proven"], rows)
 
 
 def main() -> None:
     every = (
         standard,
         lead,
+        catalogues,
         stress_suite,
         default_training,
         typed_training,

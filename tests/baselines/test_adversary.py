@@ -1,11 +1,14 @@
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from sgap_baselines import proven_ratio, run_episode, solve_offline, stress
+from sgap_baselines import evaluate, proven_ratio, run_episode, solve_offline, stress
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode
-from sgap_env import SgapError
+from sgap_env import SgapError, load_instance
 from sgap_env.objectives import Coverage, Linear
+from whales import whale_and_copies, whale_and_dust
 
 
 def test_the_space_is_wide_and_its_instances_are_valid():
@@ -54,3 +57,12 @@ def test_a_users_function_and_the_seed():
 def test_bad_arguments(arguments, message):
     with pytest.raises(SgapError, match=message):
         stress(*arguments)
+
+
+@pytest.mark.parametrize(("make", "ratio"), [(whale_and_copies, 0.040), (whale_and_dust, 0.033)])
+def test_robust_falls_below_the_proven_ratio_on_the_whales(make, ratio):
+    stored = load_instance(Path(__file__).parents[2] / "docs" / "counter-examples" / f"{make.__name__}.json")
+    assert stored.fingerprint() == make(200).fingerprint()
+    (row,) = evaluate(["robust"], instance=stored, orders=400).rows
+    assert row["ratio"] == pytest.approx(ratio, abs=0.001)
+    assert row["ratio_high"] < proven_ratio("feasible-subgap")

@@ -46,7 +46,7 @@ BASELINES: dict[str, Callable[..., Policy]] = {
 }
 SHIPPED = {
     "generalist": "Learned across families, sizes and budgets.",
-    "robust": "Learned against the adversary of sgap stress. Nothing is proven about it.",
+    "robust": "Learned against the adversary of sgap stress. Simple instances still take it far below 1/14.85.",
 }
 TUNED_FILE = Path(__file__).with_name("tuned.json")
 OVERALL = "overall"
