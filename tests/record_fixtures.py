@@ -56,6 +56,12 @@ def trajectory(family):
     return recorded
 
 
+def recorded_trajectories():
+    """A family that is added gets a file of its own."""
+    files = FIXTURES.glob("trajectories-v0*.json")
+    return {family: each for path in files for family, each in json.loads(path.read_text()).items()}
+
+
 def every_objective():
     parts = [random_instance(kind, 0, 4, 2) for kind in KINDS if kind != "set-function"]
     objective = WeightedSum([part.objective for part in parts])
@@ -124,7 +130,6 @@ if __name__ == "__main__":
     from sgap_baselines import evaluate
 
     recorders = {
-        "trajectories-v0.json": lambda path: write_lines(path, {family: trajectory(family) for family in FAMILIES}),
         "inputs-v1.json": lambda path: write_lines(
             path, {name: input_sums(name) for name in ("coverage 100 5", "adwords 150 8", "sensors 60 3", "gap 60 12")}
         ),
@@ -135,6 +140,8 @@ if __name__ == "__main__":
         "results-v2": lambda path: evaluate(**SAMPLE_RUN, out=path),
         "policy-v1": record_training,
     }
+    for family in FAMILIES.keys() - recorded_trajectories().keys():
+        write_lines(FIXTURES / f"trajectories-v0-{family}.json", {family: trajectory(family)})
     for name, record in recorders.items():
         if not (FIXTURES / name).exists():
             record(FIXTURES / name)

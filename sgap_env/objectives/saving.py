@@ -69,7 +69,9 @@ def _encode(value: Any) -> Any:
         for name, (kind, fields) in OBJECTIVE_TYPES.items():
             if type(value) is kind:
                 return {"type": name} | {field: _encode(getattr(value, field)) for field in fields}
-        raise SgapError(f"a {type(value).__name__} is code and not data, so it cannot be saved")
+        raise SgapError(
+            f"a {type(value).__name__} cannot be saved: it is code, or has no file form in objectives/saving.py"
+        )
     if isinstance(value, tuple):
         return [_encode(part) for part in value]
     if hasattr(value, "indptr"):

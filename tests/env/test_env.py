@@ -1,10 +1,8 @@
 import copy
-import json
 import pickle
 import subprocess
 import sys
 from collections import Counter
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -197,9 +195,9 @@ def test_importing_and_playing_load_neither_torch_nor_matplotlib():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_v0_is_pinned(family):
     """A failure here means a change of behaviour, which needs a new version suffix and not a new recording."""
-    from record_fixtures import trajectory
+    from record_fixtures import recorded_trajectories, trajectory
 
-    recorded = json.loads((Path(__file__).parent.parent / "fixtures" / "trajectories-v0.json").read_text())[family]
+    recorded = recorded_trajectories()[family]
     played = trajectory(family)
     assert played["fingerprints"] == recorded["fingerprints"]
     for name in ("rewards", "dict", "features"):

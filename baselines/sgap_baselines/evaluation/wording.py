@@ -9,7 +9,7 @@ EFFORT_HEADINGS = ("us/item", "queries", "reveals", "budget use", "invalid")
 SUMMARY_HEADINGS = ("policy", "mean", "95% interval", "IQM", "95% interval", "vs each task's best baseline")
 LEGEND = (
     "ratio: mean value over the optimum's upper bound. proven: the policy's guarantee, and where the ratio lies.",
-    "worst: the lowest instance's ratio, as an estimate from above: a lower instance may have been missed.",
+    "worst: the lowest instance's ratio, as an estimate from above, on fresh orders and capped at ratio.",
 )
 EFFORT_LEGEND = (
     "queries, reveals and invalid actions are per episode. What a policy asks of a revealed instance is not counted.",
@@ -93,6 +93,8 @@ def remarks(rows: list[Row]) -> list[str]:
             notes.append(
                 f"{row['policy']}: {row['invalid_actions']:.3g} masked actions an episode, played as rejections"
             )
+        if row["overspends"] and row["ratio"] > 1:
+            notes.append(f"{row['policy']} is above 1 because it spends more than the budgets, which the optimum keeps")
         if row["worst_verdict"] == "below":
             notes.append(f"{row['policy']} is below its proven ratio on instance {row['worst_instance']}")
     return notes

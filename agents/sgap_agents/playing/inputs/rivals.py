@@ -8,7 +8,7 @@ from sgap_env.support.arrays import Floats
 _DENSITY_PER_POOLED = 1.5  # the ratio at which that input reads 0; chosen by hand
 
 # The planes of `by_agent`.
-SCORE = 0  # the gain less the market charge, or -inf unless the pair is useful
+NET_GAIN = 0  # the gain less the market charge, or -inf unless the pair is useful
 GAIN_SUM = 1  # of the agent's pairs in the book
 COST_SUM = 2  # of those, as a share of its budget
 PRICE = 3
@@ -18,7 +18,7 @@ N_PLANES = 4
 @internal
 def compare_agents(rows: Rows, amounts: Floats, by_agent: Floats, now: Round, copy: int) -> None:
     """Fill in the rest of one episode's rows and amounts, once each agent's own are known."""
-    m, scores = now.n_agents[copy], by_agent[SCORE]
+    m, scores = now.n_agents[copy], by_agent[NET_GAIN]
     best = second = 0.0  # rejecting scores 0
     gain_sum = cost_sum = mean_budget = mean_price = mean_worth = 0.0
     for agent in range(m):

@@ -9,7 +9,7 @@ from sgap_agents.playing.inputs.offer import TIE, Offer, describe_offer
 from sgap_agents.playing.inputs.outlook import FORGET, describe_outlook
 from sgap_agents.playing.inputs.pace import pace
 from sgap_agents.playing.inputs.prices import HORIZON, ITERATIONS, N_RECENT, TEMPERATURE, Quote, describe_prices
-from sgap_agents.playing.inputs.rivals import COST_SUM, GAIN_SUM, N_PLANES, PRICE, SCORE, compare_agents
+from sgap_agents.playing.inputs.rivals import COST_SUM, GAIN_SUM, N_PLANES, NET_GAIN, PRICE, compare_agents
 from sgap_baselines.policies.base import Observation
 from sgap_baselines.policies.prices.market import TINY, Book, Market, Round, read_round, slots_in_use, window
 from sgap_baselines.policies.prices.outlook import Outlook, Prospects
@@ -75,7 +75,7 @@ def _describe(
             row[Term.MARKET_CHARGE] = _term(pace_factor * charge, best_gain) * useful
             row[Term.SUPPLY_CHARGE] = _term(pace_factor * supply_charge, best_gain) * useful
 
-            by_agent[SCORE, agent] = gain - charge if useful else -np.inf
+            by_agent[NET_GAIN, agent] = gain - charge if useful else -np.inf
             by_agent[GAIN_SUM, agent] = past.gain
             by_agent[COST_SUM, agent] = past.cost
             by_agent[PRICE, agent] = price
