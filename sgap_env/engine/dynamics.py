@@ -1,5 +1,7 @@
 """The rules of an episode, written once for the single and the vector environment."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,20 +43,19 @@ def _fill(target: NDArray[np.generic], source: NDArray[np.generic]) -> None:
         target[index] = source[index]
 
 
+class Opening(NamedTuple):
+    """How a copy's episode starts."""
+
+    row: int  # of the instance tables
+    stored: bool  # whether that row holds the instance already
+    seed: int  # of a random order
+    overflow: bool
+
+
 @kernel
-def begin(
-    t: Tables,
-    copy: int,
-    row: int,
-    stored: bool,
-    costs: Floats,
-    budgets: Floats,
-    f: Packed,
-    order: Ints,
-    seed: int,
-    overflow: bool,
-) -> bool:
+def begin(t: Tables, copy: int, costs: Floats, budgets: Floats, f: Packed, order: Ints, opening: Opening) -> bool:
     """Start an episode, in `order` or if that is empty a random one. False if the tables are too narrow."""
+    row, stored, seed, overflow = opening
     n, m = costs.shape
     if (
         n > t.order.shape[1]

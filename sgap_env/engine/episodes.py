@@ -17,7 +17,7 @@ from sgap_env.objectives.kernels import Packed, memory_size
 from sgap_env.objectives.packed import PackedObjective
 from sgap_env.seeds import SEED_MASK, TRAINING_SEEDS
 from sgap_env.source import Source, as_instance
-from sgap_env.support.arrays import Bools, Ints, integer_array
+from sgap_env.support.arrays import Bools, Floats, Ints, integer_array
 
 OBSERVATION_FORMS = ("dict", "features")
 _BOUND = 1e300
@@ -102,7 +102,14 @@ class Episodes:
         f = objective._packed if isinstance(objective, PackedObjective) else _NOT_PACKED
         row = self._row_for(copy, instance)
         stored = self._shared is instance and len(self.tables.costs) == 1
-        arguments = (copy, row, stored, instance._costs, instance._budgets, f, arrivals, seed, self.overflow)
+        arguments = (
+            copy,
+            instance._costs,
+            instance._budgets,
+            f,
+            arrivals,
+            dynamics.Opening(row, stored, seed, self.overflow),
+        )
         if not dynamics.begin(self.tables, *arguments):
             self._widen(instance, f)
             dynamics.begin(self.tables, *arguments)
@@ -125,6 +132,10 @@ class Episodes:
         for copy in general:
             self.finish_general_step(copy)
         return ended
+
+    def rewards(self) -> Floats:
+        """(K,): of the last action."""
+        return self.tables.totals[:, tables.REWARD].copy()
 
     def invalid_actions(self) -> Bools:
         """(K,): whether the last action was masked."""

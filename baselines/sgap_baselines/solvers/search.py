@@ -63,38 +63,39 @@ def _general_greedy(instance: Instance, by_density: bool) -> tuple[Ints, float]:
     return assignment, state.value
 
 
+class _Work(NamedTuple):
+    """An assignment's state while it is filled, and scratch for the candidates."""
+
+    memory: Floats  # the objective's
+    loads: Floats  # (m,)
+    pairs: Ints  # (n * m,)
+    scores: Floats  # (n * m,)
+
+
 @compiled
 def _greedy(f: Packed, costs: Floats, budgets: Floats) -> tuple[Ints, float]:
     n, m = costs.shape
-    memory, loads, scores, pairs = empty_memory(f), np.zeros(m), np.empty(n * m), np.empty(n * m, np.int64)
+    memory, loads = empty_memory(f), np.zeros(m)
+    work = _Work(memory, loads, np.empty(n * m, np.int64), np.empty(n * m))
     scale = np.ones(n * m)
     by_gain, by_density = np.full(n, -1), np.full(n, -1)
-    gain_value = _fill(f, costs, budgets, scale, memory, loads, by_gain, pairs, scores)
+    gain_value = _fill(f, costs, budgets, scale, by_gain, work)
     start(f, memory)
     for agent in range(m):
         loads[agent] = 0.0
         for item in range(n):
             scale[item * m + agent] = budgets[agent] / max(costs[item, agent], 1e-100 * budgets[agent])
-    density_value = _fill(f, costs, budgets, scale, memory, loads, by_density, pairs, scores)
+    density_value = _fill(f, costs, budgets, scale, by_density, work)
     return (by_gain, gain_value) if gain_value > density_value else (by_density, density_value)
 
 
 @internal
-def _fill(
-    f: Packed,
-    costs: Floats,
-    budgets: Floats,
-    scale: Floats,
-    memory: Floats,
-    loads: Floats,
-    assignment: Ints,
-    pairs: Ints,
-    scores: Floats,
-) -> float:
+def _fill(f: Packed, costs: Floats, budgets: Floats, scale: Floats, assignment: Ints, work: _Work) -> float:
     """Add pairs by falling gain times `scale` while any fits, and return the value added.
 
     Scores only fall, so a stale one is a bound, and each pass renews only those above its threshold.
     """
+    memory, loads, pairs, scores = work
     m, count, value, threshold = len(budgets), 0, 0.0, np.inf
     for item in range(len(costs)):
         if assignment[item] >= 0:
@@ -135,6 +136,14 @@ class _Walk(NamedTuple):
     drawn: int  # random numbers used
 
 
+class _Turns(NamedTuple):
+    """The part of a local search that one call of compiled code makes."""
+
+    first: int
+    end: int
+    rounds: int  # of the whole search, over which it cools
+
+
 def local_search(instance: Instance, assignment: Ints, rounds: int, seed: int, guide: Floats) -> Ints:
     """Simulated annealing by ruin and greedy repair, for the built-in objectives.
 
@@ -158,7 +167,7 @@ def local_search(instance: Instance, assignment: Ints, rounds: int, seed: int, g
     for first_turn in range(0, rounds + 1, turns_per_call):
         end_turn = min(first_turn + turns_per_call, rounds + 1)
         with ctrl_c_afterwards():
-            walk = _anneal(f, costs, budgets, scales, seed, walk, first_turn, end_turn, rounds)
+            walk = _anneal(f, costs, budgets, scales, seed, walk, _Turns(first_turn, end_turn, rounds))
     return walk.best
 
 
@@ -178,28 +187,19 @@ def _repair_scales(costs: Floats, budgets: Floats, seed: int, guide: Floats) -> 
 
 
 @compiled
-def _anneal(
-    f: Packed,
-    costs: Floats,
-    budgets: Floats,
-    scales: Floats,
-    seed: int,
-    walk: _Walk,
-    first_turn: int,
-    end_turn: int,
-    rounds: int,
-) -> _Walk:
+def _anneal(f: Packed, costs: Floats, budgets: Floats, scales: Floats, seed: int, walk: _Walk, turns: _Turns) -> _Walk:
     n, m = costs.shape
-    memory, loads, scores, pairs = empty_memory(f), np.zeros(m), np.empty(n * m), np.empty(n * m, np.int64)
+    memory, loads = empty_memory(f), np.zeros(m)
+    work = _Work(memory, loads, np.empty(n * m, np.int64), np.empty(n * m))
     current, current_value, best, best_value, drawn = walk
     key, trial = stream_key(seed, 0), current.copy()
-    for turn in range(first_turn, end_turn):
+    for turn in range(turns.first, turns.end):
         held = max((current >= 0).sum(), 1)
         first, second = int(m * uniform(key, drawn)), int(m * uniform(key, drawn + 1))
         chance = (0.5 + 3.0 * uniform(key, drawn + 2)) / held if turn else 0.0
         forced = int(n * m * uniform(key, drawn + 3))
         scale = scales[int(len(scales) * uniform(key, drawn + 4))]
-        temperature = 0.08 * (1.0 - turn / (rounds + 1)) * best_value / held
+        temperature = 0.08 * (1.0 - turn / (turns.rounds + 1)) * best_value / held
         hurdle = current_value + temperature * math.log(1.0 - uniform(key, drawn + 5))
         drawn += 6
 
@@ -220,7 +220,7 @@ def _anneal(
                 targeted = (agent == first) | (agent == second)
                 if uniform(key, drawn) >= chance * (0.5 * m + 0.5 if targeted else 0.2):
                     value += _take(f, costs, memory, loads, trial, item, agent)
-        value += _fill(f, costs, budgets, scale, memory, loads, trial, pairs, scores)
+        value += _fill(f, costs, budgets, scale, trial, work)
         if value >= hurdle:
             current, trial, current_value = trial, current, value
             if value > best_value:
