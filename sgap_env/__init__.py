@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from sgap_env import objectives, wrappers
+from sgap_env import catalogues, objectives, wrappers
 from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.families import generate
 from sgap_env.formats import load_instance
@@ -15,6 +15,7 @@ __all__ = [
     "Oracle",
     "SgapError",
     "UnseenItemError",
+    "catalogues",
     "generate",
     "load_instance",
     "objectives",

@@ -4,10 +4,11 @@ import functools
 import inspect
 from collections.abc import Callable, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
+from sgap_env.catalogues import Catalogue
 from sgap_env.errors import SgapError, unknown_keyword
-from sgap_env.families import DEFAULT_FAMILY, get_family
+from sgap_env.families import CHALLENGE_FAMILIES, DEFAULT_FAMILY, SECOND_LEVEL, get_family
 from sgap_env.formats import load_instance
 from sgap_env.instance import Instance
 from sgap_env.seeds import CHOICE_STREAM, TRAINING_SEEDS, uniforms
@@ -37,6 +38,13 @@ def own_generator(family: FamilyLike | None) -> Callable[..., Instance] | None:
     return generator
 
 
+def named_source(tuned_for: str) -> "Source":
+    """From a family's name, which for a challenge family may end in " level=2"."""
+    name = tuned_for.removesuffix(SECOND_LEVEL) if isinstance(tuned_for, str) else tuned_for
+    get_family(name)
+    return Source(name, None, {} if name == tuned_for else {"level": 2})
+
+
 def family_name(family: FamilyLike) -> str:
     return family if isinstance(family, str) else getattr(family, "__name__", "generator")
 
@@ -46,6 +54,8 @@ class Source:
 
     draw: Callable[[int], Instance]
     n_agents: int
+    catalogue: Catalogue | None = None  # that the instances are drawn from
+    tuned_for: str | None = None  # under which name the baselines' settings for these instances are kept
 
     def __init__(
         self,
@@ -68,11 +78,15 @@ class Source:
             self.draw, self.n_agents = self._choose, max(each.n_agents for each in self.fixed)
         elif (generator := own_generator(family)) is not None:
             _check_keywords(generator, options)
+            self.catalogue = generator if isinstance(generator, Catalogue) else None
             self.draw = functools.partial(_call_generator, generator, options)
             self.n_agents = options.get("n_agents") or self.draw(TRAINING_SEEDS).n_agents
         else:
-            chosen = get_family(DEFAULT_FAMILY if family is None else family)  # type: ignore[arg-type]
+            name = cast(str, DEFAULT_FAMILY if family is None else family)
+            chosen = get_family(name)
             settings = chosen.settings(**options)
+            self.catalogue = None if chosen.catalogue is None else chosen.catalogue(**settings)
+            self.tuned_for = name + SECOND_LEVEL if name in CHALLENGE_FAMILIES and settings["level"] == 2 else name
             self.draw, self.n_agents = functools.partial(chosen.recipe, **settings), settings["n_agents"]
 
     def _choose(self, seed: int) -> Instance:

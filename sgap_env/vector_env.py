@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from sgap_env.engine.episodes import Episodes, observation_space, parse_options, training_seed
 from sgap_env.engine.render import checked_render_mode, render
-from sgap_env.engine.tables import DECIDED, REWARD
+from sgap_env.engine.tables import DECIDED
 from sgap_env.env import SgapEnv
 from sgap_env.errors import SgapError, unknown_name
 from sgap_env.instance import Instance
@@ -127,7 +127,7 @@ class SgapVectorEnv(VectorEnv[Any, Any, Any]):
             ended = terminated | truncated
         self._restart_ended()
         self._ended = ended.nonzero()[0].tolist()
-        rewards = episodes.tables.totals[:, REWARD].copy()
+        rewards = episodes.rewards()
         final = {}
         if self._ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = self._final(ended)

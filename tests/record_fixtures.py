@@ -35,6 +35,57 @@ SAMPLE_TRAINING = {
 }
 
 
+_SMALL_PPO = {
+    "copies": 4,
+    "n_steps": 16,
+    "batch_size": 32,
+    "n_epochs": 1,
+    "learning_rate": 0.01,
+    "ent_coef": 0.01,
+    "gae_lambda": 0.9,
+}
+SAMPLE_AGENTS = {
+    "reader": {
+        "hidden": 4,
+        "rollout": 96,
+        "twins": 2,
+        "batches": 2,
+        "epochs": 1,
+        "learning_rate": 0.01,
+        "entropy": 0.01,
+        "gae_lambda": 0.9,
+    },
+    "ppo": _SMALL_PPO | {"network": {"net_arch": [4]}},
+    "maskable-ppo": _SMALL_PPO | {"network": {"net_arch": [4], "activation_fn": "ReLU"}},
+    "recurrent-ppo": _SMALL_PPO | {"network": {"net_arch": [4], "lstm_hidden_size": 4}},
+    "dqn": {
+        "copies": 1,
+        "buffer_size": 100,
+        "batch_size": 8,
+        "learning_starts": 10,
+        "target_update_interval": 20,
+        "network": {"net_arch": [4]},
+    },
+}
+
+
+def sample_agent(agent):
+    from sgap_agents.config import TrainConfig
+
+    sizes = {"steps": 192, "validate_every": 64, "validation_episodes": 4}
+    return TrainConfig(families=("deck",), agent=agent, agent_settings=SAMPLE_AGENTS[agent], **sizes)
+
+
+def challenge_fingerprints():
+    """Each task's catalogue, and its first instances in the suite."""
+    from sgap_baselines.evaluation.tasks import Selection, make_tasks
+
+    tasks = make_tasks(Selection(suite="challenge", instances=3))
+    return {
+        task.name: [task.catalogue.fingerprint(), *(each.fingerprint() for each in task.instances)] for task in tasks
+    }
+
+
 def trajectory(family):
     """A seeded episode under fixed actions, with each observation as one weighted sum, and the next instance."""
     recorded = {}
@@ -114,15 +165,31 @@ def episode_records(family):
     ]
 
 
+def reader_steps():
+    """What the stored reader makes of an episode, step by step, which pins its inputs and its network."""
+    from sgap_agents import load_policy
+
+    policy, envs = load_policy(FIXTURES / "policy-reader-v1"), gym.make_vec("SGAP-v0", 1, family="audiences", level=2)
+    seen, _ = envs.reset(seed=1)
+    policy.start(envs.oracle, None)
+    recorded = {}
+    for step in range(22):
+        reading = policy.read(seen)
+        recorded[str(step)] = [*reading.inputs.sum(axis=(0, 1)).tolist(), *(100 * reading.values).tolist()]
+        forced = np.where(reading.allowed & (step % 4 == 0), 1.0, reading.logits)  # so that some items are taken
+        seen, *_ = envs.step(policy.choose(reading._replace(logits=forced)))
+    return {step: np.round(numbers, 4).tolist() for step, numbers in recorded.items()}
+
+
 def write_lines(path, records):
     path.write_text("{\n" + ",\n".join(f'"{key}": {json.dumps(value)}' for key, value in records.items()) + "\n}\n")
 
 
-def record_training(path):
+def record_training(path, agent=None):
     from sgap_agents.config import TrainConfig
     from sgap_agents.training import train
 
-    train(TrainConfig(**SAMPLE_TRAINING), path)
+    train(sample_agent(agent) if agent else TrainConfig(**SAMPLE_TRAINING), path)
     shutil.rmtree(path / "tensorboard")
 
 
@@ -139,6 +206,10 @@ if __name__ == "__main__":
         "instance-v1.json": lambda path: every_objective().save(path),
         "results-v2": lambda path: evaluate(**SAMPLE_RUN, out=path),
         "policy-v1": record_training,
+        "policy-reader-v1": lambda path: record_training(path, "reader"),
+        "inputs-v2.json": lambda path: write_lines(path, reader_steps()),
+        "policy-v2": lambda path: record_training(path, "maskable-ppo"),
+        "challenge-v1.json": lambda path: write_lines(path, challenge_fingerprints()),
     }
     for family in FAMILIES.keys() - recorded_trajectories().keys():
         write_lines(FIXTURES / f"trajectories-v0-{family}.json", {family: trajectory(family)})

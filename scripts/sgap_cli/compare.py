@@ -21,7 +21,7 @@ def compare(
     format: shared.Format = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
-    suite: Annotated[str | None, Option(help="quick, standard, stress or scale.")] = None,
+    suite: Annotated[str | None, Option(help="quick, standard, stress, scale or challenge.")] = None,
     policy: Annotated[
         list[str] | None,
         Option(

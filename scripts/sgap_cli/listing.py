@@ -8,12 +8,16 @@ def list_choices() -> None:
     from sgap_baselines import proven_ratio
     from sgap_baselines.evaluation.tasks import suites
     from sgap_baselines.policies.registry import BASELINES, SHIPPED
-    from sgap_env.families import FAMILIES
+    from sgap_env.families import CHALLENGE_FAMILIES, FAMILIES
 
     print("Families (items x agents)")
     for name, family in FAMILIES.items():
         options = ", ".join(f"{key}={option.default}" for key, option in family.options.items())
-        summary = family.summary if family.optimum is None else f"Stress: {family.summary}"
+        summary = family.summary
+        if family.optimum is not None:
+            summary = f"Stress: {summary}"
+        if name in CHALLENGE_FAMILIES:
+            summary = f"Challenge: {summary}"
         print(f"  {name:11} {family.n_items:3} x {family.n_agents:<2}  {summary}")
         if options:
             print(f"{'':24}{options}")
@@ -25,6 +29,6 @@ def list_choices() -> None:
     print("\nSuites (tasks x instances x orders)")
     for name, suite in suites().items():
         print(
-            f"  {name:9} v{suite['version']}  {len(suite['tasks']):2} x {suite['instances']:2} x {suite['orders']:<3}  "
+            f"  {name:9} v{suite['version']}  {len(suite['tasks']):2} x {suite['instances']:4} x {suite['orders']:<3}  "
             f"{suite['summary']}"
         )

@@ -39,14 +39,12 @@ def play(
     """Watch a policy play one episode."""
     from sgap_baselines import run_episode
     from sgap_baselines.playing.seeding import seeded_globals
-    from sgap_baselines.policies.registry import as_policy
+    from sgap_baselines.policies.registry import policy_for
     from sgap_env import SgapError
     from sgap_env.env import SgapEnv
-    from sgap_env.families import DEFAULT_FAMILY
     from sgap_env.seeds import SEED_MASK
     from sgap_env.source import Source
     from sgap_env.support.arrays import whole_number
-    from sgap_env.support.importing import is_import_path
 
     if name and policy:
         raise SgapError("name the policy once")
@@ -61,8 +59,7 @@ def play(
         if instance_seed is None:
             instance_seed = seed
         chosen = source.draw(whole_number("instance seed", instance_seed) & SEED_MASK)
-        tuned_for = None if instance or is_import_path(family) else family or DEFAULT_FAMILY
-        player = as_policy(name or policy or "generalist", tuned_for)
+        player = policy_for(name or policy or "generalist", source.tuned_for, source.catalogue)
         if refusal := player.refusal(chosen):
             raise SgapError(refusal)
         env = SgapEnv(

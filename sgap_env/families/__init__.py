@@ -3,7 +3,7 @@
 from typing import Any
 
 from sgap_env.errors import unknown_name
-from sgap_env.families import diminishing, linear, stress, topics, typed
+from sgap_env.families import challenge, diminishing, linear, stress, topics, typed
 from sgap_env.families.base import Family
 from sgap_env.instance import Instance
 from sgap_env.seeds import SEED_MASK
@@ -27,8 +27,13 @@ FAMILIES: dict[str, Family] = {
     "triangular": stress.TRIANGULAR,
     "decoys": stress.DECOYS,
     "duplicates": stress.DUPLICATES,
+    **challenge.CHALLENGES,
 }
-ORDINARY_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.optimum is None)
+CHALLENGE_FAMILIES = tuple(challenge.CHALLENGES)
+ORDINARY_FAMILIES = tuple(
+    name for name, family in FAMILIES.items() if family.optimum is None and name not in CHALLENGE_FAMILIES
+)
+SECOND_LEVEL = " level=2"  # after the name of a challenge family, in the name of its task and of its tuned settings
 STRESS_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.optimum is not None)
 
 

@@ -1,16 +1,14 @@
-"""What a family is, and the random draws that its recipe may use."""
+"""What a family is."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from sgap_env.catalogues import Catalogue
+from sgap_env.catalogues.draws import Draws as Draws
 from sgap_env.errors import unknown_keyword, unknown_name
 from sgap_env.instance import Instance
-from sgap_env.seeds import INSTANCE_STREAM, stream_key, uniforms
-from sgap_env.support.arrays import Floats, Ints, check_size, real_number, whole_number
+from sgap_env.support.arrays import check_size, real_number, whole_number
 
 
 class Option(NamedTuple):
@@ -47,6 +45,7 @@ class Family:
         options: The recipe's other arguments, by name.
         entries_per_pair: From the settings, how many numbers the objective keeps for a pair, to refuse huge sizes.
         optimum: Gives an instance's optimum by construction. Setting it makes this a stress family.
+        catalogue: From the settings, the `Catalogue` that the recipe draws from, if it has one.
     """
 
     summary: str
@@ -56,6 +55,7 @@ class Family:
     options: Mapping[str, Option] = field(default_factory=dict)
     entries_per_pair: Callable[[dict[str, Any]], int] = lambda settings: 1
     optimum: Callable[[Instance], float] | None = None  # stress families know theirs
+    catalogue: Callable[..., Catalogue] | None = None
 
     def settings(self, n_items: int | None = None, n_agents: int | None = None, **options: Any) -> dict[str, Any]:
         """All arguments of the recipe but the seed, checked and with the defaults filled in."""
@@ -69,36 +69,6 @@ class Family:
             settings[name] = option.checked(name, options.get(name, option.default))
         check_size(n, m, n * m * self.entries_per_pair(settings))
         return settings
-
-
-class Draws:
-    """Random arrays for one recipe.
-
-    Recipes keep to +, -, *, / and sqrt, which give the same bits on every platform.
-
-    Args:
-        seed: The instance's.
-    """
-
-    def __init__(self, seed: int) -> None:
-        self._seed, self._count = int(stream_key(seed, INSTANCE_STREAM)) >> 1, 0
-
-    def uniform(self, low: float, high: float, *shape: int) -> Floats:
-        """An array of this shape, from low up to high."""
-        self._count += 1
-        return low + (high - low) * uniforms(self._seed, self._count, math.prod(shape)).reshape(shape)
-
-    def integers(self, low: int, high: int, *shape: int) -> Ints:
-        """From low to high, both included."""
-        return low + self.uniform(0, high - low + 1, *shape).astype(np.int64)
-
-    def permutation(self, count: int) -> Ints:
-        """The numbers below `count`, in random order."""
-        return np.argsort(self.uniform(0, 1, count), kind="stable")
-
-    def budgets(self, n_items: int, n_agents: int, share: float, mean_cost: float = 1.0) -> Floats:
-        """Budgets within 25% of an equal part of `share` of the expected total cost."""
-        return self.uniform(0.75, 1.25, n_agents) * (share * n_items * mean_cost / n_agents)
 
 
 def capacity(n_items: int, n_agents: int, share: float | None) -> float:

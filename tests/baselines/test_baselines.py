@@ -15,8 +15,9 @@ from sgap_baselines.policies.prices.outlook import Outlook
 from sgap_baselines.policies.registry import applicable_baselines
 from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES
-from sgap_env.families.typed import item_types
+from sgap_env.families.typed import typed_catalogue
 from sgap_env.objectives import Linear
+from sgap_env.source import named_source
 
 PRICED = ("threshold", "dual-descent", "resolve", "discounted")
 HEURISTICS = ("random", "greedy", "msvv", "secretary", *PRICED, "generalist", "robust")
@@ -96,7 +97,8 @@ def test_the_secretary_rule_on_all_orders():
 
 
 def test_the_dynamic_program_equals_a_plain_recursion():
-    costs, values, chances = item_types(2, 6, 0)
+    typed = typed_catalogue(7, (5, 3), 6, 0)
+    costs, values, chances = typed.costs, typed.values, typed.law.chances
 
     @functools.cache
     def best(left, budgets):
@@ -132,7 +134,7 @@ def test_hedged_flips_one_coin_an_episode():
 def test_which_baselines_apply():
     special = {"secretary", "submatching", "linear-gap", "online-optimum"}
     found = {
-        name: special & set(applicable_baselines([generate(name, 0)], name, {}))
+        name: special & set(applicable_baselines([generate(name, 0)], named_source(name).catalogue))
         for name in ("coverage", "matching", "secretary", "typed")
     }
     assert found == {

@@ -198,7 +198,7 @@ def test_a_results_folder_of_format_version_1_opens_and_resumes(tmp_path):
     assert log.startswith((FIXTURES / "results-v1" / "episodes.jsonl").read_bytes())
 
 
-@pytest.mark.parametrize("suite", suites())
+@pytest.mark.parametrize("suite", [name for name in suites() if name != "challenge"])  # whose optima are exact
 def test_shipped_bounds_cover_the_suites_and_are_tight(suite):
     for task in make_tasks(Selection(suite=suite)):
         assert all(instance.fingerprint() in bounds.shipped() for instance in task.instances)

@@ -85,7 +85,7 @@ def test_any_part_that_can_be_reached_identifies_a_policy(mine, tmp_path, change
     first = run(mine.policy, tmp_path)
     assert run(mine.policy, tmp_path).episodes == run(mine.Mine(), tmp_path).episodes == first.episodes
     exec(change, vars(mine))
-    with pytest.raises(SgapError, match=rf"mine has changed, at \S*{place}"):
+    with pytest.raises(SgapError, match=rf"mine on gap 8x2 has changed, at \S*{place}"):
         run(mine.policy, tmp_path)
 
 

@@ -10,7 +10,7 @@ from record_interface import DOCUMENTED, EXPORTING
 def public_objects():
     names = [
         f"{module}.{name}"
-        for module in (*EXPORTING, "sgap_env.wrappers")
+        for module in (*EXPORTING, "sgap_env.wrappers", "sgap_env.catalogues")
         for name in importlib.import_module(module).__all__
     ]
     for name in {*names, *DOCUMENTED, "sgap_baselines.evaluation.results.Results"}:

@@ -14,11 +14,10 @@ from sgap_baselines.adversary.result import StressResult, measured
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, Recipe, decode
 from sgap_baselines.playing.play import cases_of, play_values
 from sgap_baselines.policies.base import Policy
-from sgap_baselines.policies.registry import as_policy
+from sgap_baselines.policies.registry import as_policy, policy_for
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance, SgapError
 from sgap_env.errors import unknown_name
-from sgap_env.families import FAMILIES
 from sgap_env.seeds import TRAINING_SEEDS, derive_seed, shuffle_into
 from sgap_env.source import FamilyLike, Source
 from sgap_env.support.arrays import Floats, whole_number
@@ -65,8 +64,8 @@ def stress(
     if family is not None:
         if starts != "both":
             raise SgapError("starts applies to our own space of instances, not to a family")
-        tuned_for = family if isinstance(family, str) and family in FAMILIES else None
-        return search_family(as_policy(policy, tuned_for), Source(family, None, options or {}), budget, seed, progress)
+        source = Source(family, None, options or {})
+        return search_family(policy_for(policy, source.tuned_for, source.catalogue), source, budget, seed, progress)
     if options:
         raise SgapError(f"{next(iter(options))} applies to a family; name one")
     search = _Search(as_policy(policy), budget, seed, progress)

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import platformdirs
 
+from sgap_baselines.solvers.dynamic import OfflineOptima
 from sgap_baselines.solvers.offline import OfflineSolution, solve_offline
 from sgap_env import Instance, SgapError
+from sgap_env.catalogues import Catalogue
 from sgap_env.objectives import Linear
 from sgap_env.support.files import read_record, write_atomically
 
@@ -58,6 +60,17 @@ def known_bounds(instance: Instance, node_limit: int | None) -> Bounds | None:
             return Bounds(value, max(value, bound))
     warnings.warn(f"the stored bounds of instance {fingerprint} fail their check and are computed again", stacklevel=2)
     return None
+
+
+def exact_bounds(catalogue: Catalogue, instances: list[Instance]) -> list[Bounds] | None:
+    """The optima of instances drawn from a catalogue, or None if it is too large for the dynamic program."""
+    try:
+        optima = OfflineOptima(catalogue)
+    except SgapError:
+        return None
+    types = [found for found in map(catalogue.types_of, instances) if found is not None]
+    assert len(types) == len(instances)
+    return [Bounds(optimum, optimum) for optimum in optima.of(types)]
 
 
 def solve(instance: Instance, node_limit: int | None) -> OfflineSolution:

@@ -10,11 +10,13 @@ from typing import Any
 
 from sgap_baselines.evaluation.tasks import Task
 from sgap_baselines.policies.base import Policy, is_unmodified
-from sgap_baselines.policies.registry import BASELINES, applicable_baselines, as_policy, online_optimum_text
+from sgap_baselines.policies.registry import BASELINES, applicable_baselines, policy_for
 from sgap_baselines.policies.views import Adapter
 from sgap_env import SgapError
 
 ALL_BASELINES = "baselines"
+TASK_MARK = "{task}"
+_ABSENT = object()
 DEFAULT_POLICIES = (ALL_BASELINES, "generalist")
 _BUILT_IN = tuple(kind for name, kind in BASELINES.items() if name != "hedged")
 
@@ -44,13 +46,15 @@ class Entrant:
 
 def enter(policies: Any, tasks: list[Task]) -> dict[str, list[Entrant]]:
     """Each task's entrants. A policy sits out the tasks of a suite that it cannot play."""
-    given = _labelled(policies)
     entrants: dict[str, list[Entrant]] = {}
     refusals = {}
     for task in tasks:
         entrants[task.name] = []
-        for label, policy in _with_baselines(given, task).items():
-            player = as_policy(policy, task.family)
+        for label, policy in _with_baselines(_labelled(policies, task.name), task).items():
+            if policy is _ABSENT:
+                refusals[label] = f"{label} has no policy for the task {task.name!r}"
+                continue
+            player = policy_for(policy, task.tuned_for, task.catalogue)
             if refusal := next(filter(None, map(player.refusal, task.instances)), None):
                 refusals[label] = refusal
             else:
@@ -62,7 +66,7 @@ def enter(policies: Any, tasks: list[Task]) -> dict[str, list[Entrant]]:
     return entrants
 
 
-def _labelled(policies: Any) -> dict[str, Any]:
+def _labelled(policies: Any, task: str) -> dict[str, Any]:
     if policies is None:
         policies = DEFAULT_POLICIES
     if not isinstance(policies, Mapping | list | tuple):
@@ -70,7 +74,7 @@ def _labelled(policies: Any) -> dict[str, Any]:
     pairs = policies.items() if isinstance(policies, Mapping) else ((_label(policy), policy) for policy in policies)
     labelled: dict[str, Any] = {}
     for label, policy in pairs:
-        for name, each in _by_training_seed(str(label), policy).items():
+        for name, each in _by_training_seed(str(label), _for_task(policy, task)).items():
             if name in labelled:
                 raise SgapError(
                     f"two policies are called {name!r}; list each once, or give a dict from label to policy"
@@ -79,6 +83,15 @@ def _labelled(policies: Any) -> dict[str, Any]:
     if not labelled:
         raise SgapError("there are no policies to evaluate")
     return labelled
+
+
+def _for_task(policy: Any, task: str) -> Any:
+    """A dict from task to policy, or a path with "{task}" in it, gives each task a policy of its own."""
+    if isinstance(policy, dict):
+        return policy.get(task, _ABSENT)
+    if isinstance(policy, str | Path) and TASK_MARK in str(policy) and not Path(policy).exists():
+        return str(policy).replace(TASK_MARK, task)
+    return policy
 
 
 def _by_training_seed(label: str, policy: Any) -> dict[str, Any]:
@@ -104,10 +117,9 @@ def _with_baselines(given: dict[str, Any], task: Task) -> dict[str, Any]:
     expanded: dict[str, Any] = {}
     for label, policy in given.items():
         if isinstance(policy, str) and policy == ALL_BASELINES:
-            texts = applicable_baselines(task.instances, task.family, task.options)
-            expanded |= {name: text for text in texts if (name := text.partition(",")[0]) not in given}
-        elif isinstance(policy, str) and policy == "online-optimum":
-            expanded[label] = online_optimum_text(task.options)
+            expanded |= {
+                name: name for name in applicable_baselines(task.instances, task.catalogue) if name not in given
+            }
         else:
             expanded[label] = policy
     return expanded

@@ -88,6 +88,9 @@ class Row(TypedDict):
     budget_use: float
     spending: list[float]
     instance_ratios: list[float]
+    share: float | None  # the mean value over that of online-optimum, where that played
+    share_low: float | None
+    share_high: float | None
     best_baseline: str | None
     difference: float | None
     difference_low: float | None
@@ -106,6 +109,9 @@ class SummaryRow(TypedDict):
     iqm: float  # the interquartile mean
     iqm_low: float | None
     iqm_high: float | None
+    share: float | None  # of online-optimum, where that played every task
+    share_low: float | None
+    share_high: float | None
     difference: float | None  # to each task's best baseline
     difference_low: float | None
     difference_high: float | None

@@ -107,7 +107,7 @@ class Results:
             parts.append("\n".join([title, *_aligned(headings, lines), *map(printable, wording.remarks(rows))]))
         if len(self.by_task()) > 1:
             summary = self.summary()
-            table = _aligned(list(wording.SUMMARY_HEADINGS), [wording.summary_cells(row) for row in summary])
+            table = _aligned(*wording.summary_table(summary))
             parts.append(
                 "\n".join(
                     [

@@ -14,8 +14,10 @@ from sgap_baselines.evaluation.entrants import Entrant
 from sgap_baselines.evaluation.records import EpisodeRecord, Row
 from sgap_baselines.evaluation.statistics import Estimate, Limits, estimate, pooled_estimate, stake_of, verdict
 from sgap_baselines.evaluation.tasks import Task
-from sgap_baselines.policies.base import Policy, proof_of
+from sgap_baselines.policies.base import Policy, is_unmodified, proof_of
 from sgap_baselines.policies.hedged import Hedged
+from sgap_baselines.policies.online_optimum import OnlineOptimum
+from sgap_env.catalogues import Catalogue
 from sgap_env.support.arrays import Floats
 
 # The items within the budgets and those that overspend are two feasible assignments.
@@ -68,6 +70,9 @@ class _Scorer:
             self.limits[label] = limits_of(outcome.entrant.policy, max(self.stakes))
             # The run has refused any episode above its bound by more than rounding.
             self.ratios[label] = np.minimum(outcome.table("value") / self.upper, self.limits[label].most)
+        self.values = {outcome.entrant.label: outcome.table("value") for outcome in outcomes}
+        entrants = [outcome.entrant for outcome in outcomes]
+        self.ceiling = next((each.label for each in entrants if _is_ceiling(each.policy, task)), None)
         rivals = [outcome.entrant.label for outcome in outcomes if outcome.entrant.is_rival]
         self.best = max(rivals, key=lambda label: self.ratios[label].mean(), default=None)
 
@@ -119,12 +124,16 @@ class _Scorer:
             "budget_use": float(spending[-1]),
             "spending": spending.round(4).tolist(),
             "instance_ratios": ratios.mean(axis=1).round(6).tolist(),
+            "share": None,
+            "share_low": None,
+            "share_high": None,
             "best_baseline": self.best,
             "difference": None,
             "difference_low": None,
             "difference_high": None,
         }
         row["difference"], row["difference_low"], row["difference_high"] = difference
+        self._add_share(row, [label], limits)
         return row
 
     def pooled_row(self, seeds: list[Row]) -> Row:
@@ -146,7 +155,21 @@ class _Scorer:
         if self.best is not None:
             difference = pooled_estimate(tables - self.ratios[self.best], _difference_limits(limits))
             row["difference"], row["difference_low"], row["difference_high"] = difference
+        self._add_share(row, row["pooled_policies"], limits)
         return row
+
+    def _add_share(self, row: Row, labels: list[str], limits: Limits) -> None:
+        """A quotient of two means on the same episodes. Its interval is that of the episodes' residuals."""
+        if self.ceiling is None or not self.values[self.ceiling].any():
+            return
+        tables, ceiling = np.array([self.values[label] for label in labels]), self.values[self.ceiling]
+        row["share"] = share = float(tables.mean() / ceiling.mean())
+        if labels == [self.ceiling]:
+            return
+        residuals, limits = (tables - share * ceiling) / ceiling.mean(), _difference_limits(limits)
+        _, low, high = pooled_estimate(residuals, limits) if len(labels) > 1 else estimate(residuals[0], limits)
+        if low is not None and high is not None:
+            row["share_low"], row["share_high"] = max(share + low, 0.0), share + high
 
     def _proven(self, policy: Policy, certified: float | None) -> float | None:
         """The least ratio over the instances, if each has one."""
@@ -157,6 +180,16 @@ class _Scorer:
                 return None
             least = min(least, ratio)
         return least
+
+
+def _is_ceiling(policy: Policy, task: Task) -> bool:
+    """Whether it is the dynamic program for the very law that the task draws from."""
+    known = policy.catalogue if isinstance(policy, OnlineOptimum) and is_unmodified(policy) else None
+    return (
+        isinstance(known, Catalogue)
+        and task.catalogue is not None
+        and known.fingerprint() == task.catalogue.fingerprint()
+    )
 
 
 def _at_most(worst: Estimate, overall: Estimate) -> Estimate:

@@ -48,7 +48,7 @@ def evaluate(
     Args:
         policies: A list, or a dict from label to policy. A policy is a name, a training folder, a `.zip`, or anything
             that `adapt` takes or returns. The name "baselines" stands for all that apply. The default is those and
-            "generalist".
+            "generalist". In a dict, a policy may be a dict from task to policy; a path may hold "{task}".
         family: A family's name, or a function from a seed to an `Instance`.
         instance: An `Instance`, a path, a list of either, or a dict from one name to any of those.
         suite: A suite's name.
@@ -93,7 +93,7 @@ def evaluate(
             episodes=shown_episodes(store.episodes.in_order(), rows),
             failures=stages.failures(),
             suite=suite_title(selection, node_limit),
-            curves={match.entrant.label: match.entrant.curve for match in matches if match.entrant.curve},
+            curves=_curves(matches),
             instances=store.instances.in_order(),
         )
         if folder is not None:
@@ -103,14 +103,23 @@ def evaluate(
     return results
 
 
+def _curves(matches: list[Match]) -> dict[str, list[tuple[int, float]]]:
+    """By label, with the task where a label has a policy for each."""
+    trained = [(match, match.entrant.curve) for match in matches if match.entrant.curve]
+    by_label = {match.entrant.label: curve for match, curve in trained}
+    varying = {match.entrant.label for match, curve in trained if curve != by_label[match.entrant.label]}
+    return {match.title if match.entrant.label in varying else match.entrant.label: curve for match, curve in trained}
+
+
 def _identities(matches: list[Match]) -> tuple[dict[str, dict[str, str]], dict[str, CodeIdentity]]:
-    """A hash of our own policies' settings by task and label, and by label what identifies those with other code."""
+    """A hash of our own policies' settings by task and label, and what identifies those with other code."""
     settings: dict[str, dict[str, str]] = {}
     code: dict[str, CodeIdentity] = {}
-    for task, entrant in matches:
-        if entrant.label not in code and reaches_users_code(entrant.policy):
-            (probe,) = cases_at(task, [Spot(0, 0)])
-            code[entrant.label] = code_identity(entrant.policy, probe)
-        identity = "code" if entrant.label in code else digest(parts_of(entrant.policy))
+    for match in matches:
+        task, entrant = match
+        identity = "code" if reaches_users_code(entrant.policy) else digest(parts_of(entrant.policy))
         settings.setdefault(task.name, {})[entrant.label] = identity
+        if identity == "code":
+            (probe,) = cases_at(task, [Spot(0, 0)])
+            code[match.title] = code_identity(entrant.policy, probe)
     return settings, code

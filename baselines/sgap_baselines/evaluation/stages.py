@@ -37,6 +37,10 @@ class Match(NamedTuple):
     def key(self) -> tuple[str, str]:
         return self.task.name, self.entrant.label
 
+    @property
+    def title(self) -> str:
+        return f"{self.entrant.label} on {self.task.name}"
+
     def place(self, spot: Spot) -> Place:
         task = self.task
         return {
@@ -85,24 +89,27 @@ class Stages:
         ]
         self._replay(few)
         doubted = set()
-        for label in code.keys() & self.store.code.keys():
-            if path := changed_part(self.store.code[label], code[label]):
+        for title in sorted(code.keys() & self.store.code.keys()):
+            if path := changed_part(self.store.code[title], code[title]):
                 raise SgapError(
-                    f"the folder holds a run with a different configuration: {label} has changed, at {path}; "
+                    f"the folder holds a run with a different configuration: {title} has changed, at {path}; "
                     "choose another folder"
                 )
-            if code[label]["whole"] != self.store.code[label]["whole"]:
-                doubted.add(label)
-        in_doubt = [match for match in self.matches if self.store.outdated or match.entrant.label in doubted]
+            if code[title]["whole"] != self.store.code[title]["whole"]:
+                doubted.add(title)
+        in_doubt = [match for match in self.matches if self.store.outdated or match.title in doubted]
         self._replay([(match, stored[match.key]) for match in in_doubt], "Checking stored episodes")
 
     def find_bounds(self, tasks: list[Task], node_limit: int | None, expected: bool) -> None:
         unknown = []
         for task in tasks:
-            for index, instance in enumerate(task.instances):
-                if (task.name, index) in self.store.instances.records and not self.store.outdated:
-                    continue
-                if known := bounds.known_bounds(instance, node_limit):
+            stored = {} if self.store.outdated else self.store.instances.records
+            missing = [index for index in range(len(task.instances)) if (task.name, index) not in stored]
+            exact = None
+            if task.catalogue is not None and task.family != "typed":  # whose bounds are shipped and cached
+                exact = bounds.exact_bounds(task.catalogue, [task.instances[index] for index in missing])
+            for place, index in enumerate(missing):
+                if known := exact[place] if exact else bounds.known_bounds(task.instances[index], node_limit):
                     self._keep_bounds(task, index, known)
                 else:
                     unknown.append((task, index))

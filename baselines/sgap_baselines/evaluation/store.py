@@ -90,7 +90,7 @@ class Store:
     instances: Log[InstanceRecord]
     episodes: Log[EpisodeRecord]
     worst: Log[WorstRecord]
-    code: dict[str, CodeIdentity]  # by label, as the run began
+    code: dict[str, CodeIdentity]  # by policy and task, as the run began
     outdated: bool
 
 

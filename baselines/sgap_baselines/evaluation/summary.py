@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -50,13 +51,7 @@ def instance_weights(by_task: Sequence[Floats]) -> Floats:
 def _summary_row(own: list[Row], policies: dict[str, list[Row]], best: dict[str, Row]) -> SummaryRow:
     most = MOST_OVERSPENDING_RATIO if own[0]["overspends"] else 1.0
     ratios = [np.array(row["instance_ratios"]) for row in own]
-    # One training seed may serve all tasks, and its luck then does not average out over them.
-    seeds = [
-        np.mean([row["ratio"] for row in policies[label]])
-        for label in own[0].get("pooled_policies", [])
-        if label in policies
-    ]
-    seed_width = student_half_width(np.array(seeds)) if len(seeds) > 1 else 0.0
+    seed_width = _seed_width(own, policies, "ratio")
     by_task = [Estimate(row["ratio"], row["ratio_low"], row["ratio_high"]) for row in own]
     mean, iqm = _over_tasks(ratios, by_task, seed_width, Limits(0.0, most))
     difference: tuple[float | None, ...] = (None, None, None)
@@ -73,12 +68,47 @@ def _summary_row(own: list[Row], policies: dict[str, list[Row]], best: dict[str,
         "iqm": iqm.mean,
         "iqm_low": iqm.low,
         "iqm_high": iqm.high,
+        "share": None,
+        "share_low": None,
+        "share_high": None,
         "difference": None,
         "difference_low": None,
         "difference_high": None,
     }
     summary["difference"], summary["difference_low"], summary["difference_high"] = difference
+    _add_share(summary, own, policies)
     return summary
+
+
+def _add_share(summary: SummaryRow, own: list[Row], policies: dict[str, list[Row]]) -> None:
+    shares = [
+        Estimate(share, row["share_low"], row["share_high"]) for row in own if (share := row.get("share")) is not None
+    ]
+    if len(shares) < len(own):
+        return
+    summary["share"] = mean = float(np.mean([each.mean for each in shares]))
+    if (widths := _combined_widths(shares)) is not None:
+        seed_width = _seed_width(own, policies, "share")
+        _, summary["share_low"], summary["share_high"] = _within(
+            mean, np.maximum(widths, seed_width), Limits(0.0, math.inf)
+        )
+
+
+def _seed_width(own: list[Row], policies: dict[str, list[Row]], field: Literal["ratio", "share"]) -> float:
+    """One training seed may serve all tasks, and its luck then does not average out over them."""
+    labels = [label for label in own[0].get("pooled_policies", []) if label in policies]
+    means = [np.mean([row[field] or 0.0 for row in policies[label]]) for label in labels]
+    return student_half_width(np.array(means)) if len(means) > 1 else 0.0
+
+
+def _combined_widths(by_task: list[Estimate]) -> Floats | None:
+    """Below and above the mean of independent estimates, if each has an interval."""
+    widths = [
+        (each.mean - each.low, each.high - each.mean)
+        for each in by_task
+        if each.low is not None and each.high is not None
+    ]
+    return np.linalg.norm(widths, axis=0) / len(widths) if len(widths) == len(by_task) else None
 
 
 def _lead(row: Row) -> Estimate:
@@ -98,16 +128,12 @@ def _over_tasks(
     weights = instance_weights(scores)
     mean = float(np.mean([each.mean for each in by_task]))
     iqm = float(interquartile_mean(np.concatenate(scores), weights))
-    widths = [
-        (each.mean - each.low, each.high - each.mean)
-        for each in by_task
-        if each.low is not None and each.high is not None
-    ]
-    if len(widths) < len(by_task):
+    widths = _combined_widths(by_task)
+    if widths is None:
         return Estimate(mean, None, None), Estimate(iqm, None, None)
     means, iqms = _bootstrap(scores, weights)
     mean_widths, iqm_widths = _sides(means, mean), _sides(iqms, iqm)
-    least_widths = np.maximum(np.linalg.norm(widths, axis=0) / len(widths), np.hypot(mean_widths, seed_width))
+    least_widths = np.maximum(widths, np.hypot(mean_widths, seed_width))
     lacking = np.sqrt(np.maximum(least_widths**2 - mean_widths**2, 0.0))
     return _within(mean, least_widths, limits), _within(iqm, np.hypot(iqm_widths, lacking), limits)
 

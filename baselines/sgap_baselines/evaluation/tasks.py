@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sgap_env import Instance, SgapError
+from sgap_env.catalogues import Catalogue
 from sgap_env.errors import unknown_name
 from sgap_env.families import DEFAULT_FAMILY, get_family
 from sgap_env.seeds import EVALUATION_SEEDS, SEED_MASK, derive_seed
@@ -33,6 +34,8 @@ class Task:
     run_seed: int
     family: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    tuned_for: str | None = None
+    catalogue: Catalogue | None = None
 
     def __post_init__(self) -> None:
         if len(self.instances) * self.orders > MOST_EPISODES:
@@ -108,7 +111,11 @@ def make_tasks(selection: Selection) -> list[Task]:
             raise unknown_name("suite", suite, suites())
         chosen = suites()[suite]
         fixed_seeds = _evaluation_seeds(0, count or chosen["instances"])  # the seed changes only a suite's orders
-        return [_family_task(fixed_seeds, orders or chosen["orders"], seed, **task) for task in chosen["tasks"]]
+        tasks = []
+        for task in map(dict, chosen["tasks"]):
+            usual_orders = task.pop("orders", chosen["orders"])
+            tasks.append(_family_task(fixed_seeds, orders or usual_orders, seed, **task))
+        return tasks
     if seeds is None:
         seeds = _evaluation_seeds(seed, count or DEFAULT_INSTANCES)
     else:
@@ -125,7 +132,10 @@ def suite_title(selection: Selection, node_limit: int | None) -> str | None:
         return None
     suite = suites()[selection.suite]
     title = f"{selection.suite} v{suite['version']}"
-    resized = selection.instances not in (None, suite["instances"]) or selection.orders not in (None, suite["orders"])
+    orders = {task.get("orders", suite["orders"]) for task in suite["tasks"]}
+    resized = selection.instances not in (None, suite["instances"]) or (
+        selection.orders is not None and orders != {selection.orders}
+    )
     return f"{title} (modified)" if resized or selection.seed or node_limit is not None else title
 
 
@@ -139,14 +149,16 @@ def _family_task(seeds: Sequence[int], orders: int, run_seed: int, family: Famil
     source = Source(family, None, options)
     instances = [source.draw(seed) for seed in seeds]
     if not isinstance(family, str) or is_import_path(family):
-        return Task(family_name(family), instances, seeds, orders, run_seed, None, options)
+        return Task(family_name(family), instances, seeds, orders, run_seed, None, options, None, source.catalogue)
     usual = get_family(family).settings()
     changed = {name: value for name, value in options.items() if value != usual[name]}
     words = [family]
     if "n_items" in changed or "n_agents" in changed:
         words.append(f"{instances[0].n_items}x{instances[0].n_agents}")
     words += [f"{name}={value}" for name, value in changed.items() if name not in ("n_items", "n_agents")]
-    return Task(" ".join(words), instances, seeds, orders, run_seed, family, changed)
+    return Task(
+        " ".join(words), instances, seeds, orders, run_seed, family, changed, source.tuned_for, source.catalogue
+    )
 
 
 def _given_task(given: Any, count: int | None, orders: int | None, run_seed: int) -> Task:

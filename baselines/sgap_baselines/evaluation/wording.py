@@ -1,10 +1,13 @@
 """Rows and failures in words, the same in the terminal and in every report."""
 
+from collections.abc import Sequence
+
 from sgap_baselines.evaluation.records import Failure, Row, SummaryRow
 from sgap_baselines.solvers.precision import proves_optimal
 from sgap_env.support.text import counted
 
 HEADINGS = ("policy", "ratio", "95% interval", "worst", "vs best baseline", "proven")
+SHARE_HEADING = "share of online-optimum"
 EFFORT_HEADINGS = ("us/item", "queries", "reveals", "budget use", "invalid")
 SUMMARY_HEADINGS = ("policy", "mean", "95% interval", "IQM", "95% interval", "vs each task's best baseline")
 LEGEND = (
@@ -70,9 +73,26 @@ def effort_cells(row: Row) -> list[str]:
 
 def task_table(rows: list[Row], effort: bool) -> tuple[list[str], list[list[str]]]:
     """One task's headings and lines."""
+    headings, lines = _with_shares(HEADINGS, [cells(row) for row in rows], rows)
     if effort:
-        return [*HEADINGS, *EFFORT_HEADINGS], [[*cells(row), *effort_cells(row)] for row in rows]
-    return list(HEADINGS), [cells(row) for row in rows]
+        return [*headings, *EFFORT_HEADINGS], [
+            [*line, *effort_cells(row)] for line, row in zip(lines, rows, strict=True)
+        ]
+    return headings, lines
+
+
+def summary_table(rows: list[SummaryRow]) -> tuple[list[str], list[list[str]]]:
+    """The summary's headings and lines."""
+    return _with_shares(SUMMARY_HEADINGS, [summary_cells(row) for row in rows], rows)
+
+
+def _with_shares(
+    headings: Sequence[str], lines: list[list[str]], rows: Sequence[Row | SummaryRow]
+) -> tuple[list[str], list[list[str]]]:
+    if not rows or any(row.get("share") is None for row in rows):
+        return list(headings), lines
+    shares = [f"{row['share']:.3f} {interval(row['share_low'], row['share_high'])}".strip() for row in rows]
+    return [*headings, SHARE_HEADING], [[*line, share] for line, share in zip(lines, shares, strict=True)]
 
 
 def interval(low: float | None, high: float | None, style: str = ".3f") -> str:

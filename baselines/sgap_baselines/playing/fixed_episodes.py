@@ -14,9 +14,13 @@ from sgap_env.support.arrays import Floats
 
 
 class FixedEpisodes:
-    """Instances, each with the seed of its order. Every policy meets the same episodes."""
+    """Instances, each with the seed of its order. Every policy meets the same episodes.
 
-    def __init__(self, instances: Sequence[Instance], seeds: Sequence[int]) -> None:
+    With `by_value`, all instances share one scale, so that scores rank policies by their mean value.
+    """
+
+    def __init__(self, instances: Sequence[Instance], seeds: Sequence[int], by_value: bool = False) -> None:
+        self._by_value = by_value
         self._cases = [Case(instance, seed) for instance, seed in zip(instances, seeds, strict=True)]
 
     def values(self, policy: Policy) -> Floats:
@@ -29,4 +33,5 @@ class FixedEpisodes:
     @functools.cached_property
     def _scales(self) -> Floats:
         found = {instance: offline_greedy(instance)[1] or 1.0 for instance in {case.instance for case in self._cases}}
-        return np.array([found[case.instance] for case in self._cases])
+        scales = np.array([found[case.instance] for case in self._cases])
+        return np.full(len(scales), scales.mean()) if self._by_value else scales

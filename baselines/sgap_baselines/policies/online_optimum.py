@@ -1,79 +1,129 @@
-"""The best possible online policy for the typed family, by dynamic programming."""
+"""The best possible online policy for a catalogue."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
-from sgap_baselines.policies.base import Observation, Policy
-from sgap_env import Instance, Oracle, SgapError
+from sgap_baselines.policies.base import BatchPolicy, Observation
+from sgap_baselines.solvers.dynamic import OnlinePlan
+from sgap_env import BatchOracle, Instance, SgapError
+from sgap_env.catalogues import Catalogue, Independent
 from sgap_env.families import FAMILIES
-from sgap_env.families.typed import item_types
-from sgap_env.objectives import Linear
-from sgap_env.support.arrays import Floats
+from sgap_env.families.typed import typed_catalogue
+from sgap_env.support.arrays import Floats, Ints
 
-MOST_STATES = 50_000_000
-_NOT_TYPED = "online-optimum plays only instances of the typed family, with the same types and catalogue"
+KEPT_PLANS = 2  # one may take 400 MB
+_FOREIGN = "online-optimum plays only instances of its catalogue, which by default is that of the typed family"
+_plans: dict[str, OnlinePlan] = {}
 
 
-class OnlineOptimum(Policy):
-    """The exact dynamic program for `typed`. It knows the distribution, which no other policy does."""
+class OnlineOptimum(BatchPolicy):
+    """The exact dynamic program for a catalogue. It knows the types and their law, which no other policy does.
+
+    Args:
+        types: For the family `typed`, its option of that name.
+        catalogue: A `Catalogue`, or for `typed` its option of that name.
+    """
 
     privileged = True
 
-    def __init__(self, types: int | None = None, catalogue: int | None = None) -> None:
-        given = {"types": types, "catalogue": catalogue}
-        options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-        settings = FAMILIES["typed"].settings(**options)
-        self.types, self.catalogue = settings["types"], settings["catalogue"]
+    def __init__(self, types: int | None = None, catalogue: Catalogue | int | None = None) -> None:
+        if isinstance(catalogue, Catalogue):
+            if types is not None:
+                raise SgapError("types is an option of the typed family; a Catalogue brings its own")
+            self.types, self.catalogue = None, catalogue
+        else:
+            given: dict[str, Any] = {"types": types, "catalogue": catalogue}
+            settings = FAMILIES["typed"].settings(**{name: value for name, value in given.items() if value is not None})
+            self.types, self.catalogue = settings["types"], settings["catalogue"]
 
-    def expected_value(self, n_items: int, budgets: Floats) -> float:
-        """Its mean value, which no online policy beats."""
-        return float(self._table(n_items, budgets)[-1].flat[-1])
-
-    def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
-        super().reset(oracle, rng)
-        if refusal := self.refusal(oracle.revealed()):
-            raise SgapError(refusal)
-
-    def act(self, observation: Observation) -> int:
-        oracle = self.oracle
-        later = self._table(oracle.n_items, observation["budgets"])[oracle.n_items - oracle.n_seen]
-        left = np.rint(observation["remaining"]).astype(int).tolist()
-        best, action = later[tuple(left)], len(left)
-        for agent in np.flatnonzero(observation["action_mask"][:-1]).tolist():
-            after = left.copy()
-            after[agent] -= round(observation["costs"][agent])
-            if (value := observation["gains"][agent] + later[tuple(after)]) > best:
-                best, action = value, agent
-        return action
+    def expected_value(self, n_items: int | None = None, budgets: Floats | None = None) -> float:
+        """Its mean value, which no online policy beats. The arguments are for `typed`, which has any size."""
+        return self._plan(n_items, budgets).expected_value
 
     def refusal(self, instance: Instance) -> str | None:
-        if not isinstance(instance.objective, Linear) or (instance.budgets % 1).any():
-            return _NOT_TYPED
-        if (instance.n_items + 1) * np.prod(instance.budgets + 1) > MOST_STATES:
-            return f"online-optimum would need more than {MOST_STATES:,} states"
-        costs, values, _ = item_types(instance.n_agents, self.types, self.catalogue)
-        known = set(map(bytes, np.hstack([costs, values])))
-        rows = np.hstack([instance.costs, instance.objective.values])
-        return None if known.issuperset(map(bytes, rows)) else _NOT_TYPED
+        try:
+            plan = self._plan(instance.n_items, instance.budgets)
+        except SgapError as error:
+            return str(error)
+        types, node = plan.catalogue.types_of(instance), 0
+        if types is None:
+            return _FOREIGN
+        for layer, kind in zip(plan.layers, types.tolist(), strict=True):
+            if (node := layer.successors[node, kind]) < 0:
+                return "the catalogue's law gives these items no chance"
+        return None
 
-    def _table(self, n_items: int, budgets: Floats) -> Floats:
-        return _values_to_go(n_items, tuple(map(int, budgets)), self.types, self.catalogue)
+    def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
+        super().start(oracle, rng)
+        budgets = oracle[0].budgets
+        self._playing = self._plan(int(oracle.n_items[0]), budgets)
+        self._signatures = _signatures(self._playing.catalogue)
+        self._nodes, self._covered = np.zeros((2, len(oracle)), np.int64)
+        self._decided = 0
+
+    def decide(self, observation: Observation) -> Ints:
+        plan, (copies, n_agents) = self._playing, observation["costs"].shape
+        moves, kinds = plan.moves, self._types_on_offer(observation)
+        self._nodes = plan.layers[self._decided].successors[self._nodes, kinds]
+        if (self._nodes < 0).any():
+            raise SgapError("the catalogue's law gives the items seen no chance")
+        self._decided += 1
+        later, left = plan.values[self._decided], np.rint(observation["remaining"]).astype(np.int64)
+        best, actions = later[self._nodes, self._covered, *left.T], np.full(copies, n_agents)
+        covered = self._covered
+        for agent in range(n_agents):
+            fits, after = observation["action_mask"][:, agent] > 0, left.copy()
+            after[:, agent] -= moves.costs[kinds, agent] * fits
+            covered_after = moves.covered_after[self._covered, kinds, agent]
+            value = observation["gains"][:, agent] + later[self._nodes, covered_after, *after.T]
+            better = fits & (value > best)
+            best, actions = np.where(better, value, best), np.where(better, agent, actions)
+            covered = np.where(better, covered_after, covered)
+        self._covered = covered
+        return actions
+
+    def _types_on_offer(self, observation: Observation) -> Ints:
+        lone_gains, _ = self.batch.offer_gains()
+        seen = np.hstack([observation["costs"], lone_gains])
+        matches = np.asarray(np.isclose(seen[:, None], self._signatures, rtol=1e-12, atol=0).all(axis=2))
+        if not matches.any(axis=1).all() or (observation["budgets"] != self._playing.catalogue.budgets).any():
+            raise SgapError(_FOREIGN)
+        return np.asarray(matches.argmax(axis=1))
+
+    def _plan(self, n_items: int | None, budgets: Floats | None) -> OnlinePlan:
+        catalogue = self.catalogue
+        if not isinstance(catalogue, Catalogue):
+            if n_items is None or budgets is None or (np.asarray(budgets) % 1).any():
+                raise SgapError(_FOREIGN)
+            catalogue = typed_catalogue(n_items, tuple(map(int, budgets)), self.types, catalogue)
+        if n_items not in (None, catalogue.n_items) or (budgets is not None and len(budgets) != catalogue.n_agents):
+            raise SgapError(_FOREIGN)
+        key = catalogue.fingerprint()
+        if key not in _plans:
+            _check_distinct(catalogue)
+            if len(_plans) >= KEPT_PLANS:
+                del _plans[next(iter(_plans))]
+            _plans[key] = OnlinePlan(catalogue)
+        return _plans[key]
 
 
-@functools.lru_cache(maxsize=2)
-def _values_to_go(n_items: int, budgets: tuple[int, ...], types: int, catalogue: int) -> Floats:
-    """[items left, remaining budget of agent 0, of agent 1, ...]"""
-    table = np.zeros((n_items + 1, *(budget + 1 for budget in budgets)))
-    for left in range(1, n_items + 1):
-        for costs, values, chance in zip(*item_types(len(budgets), types, catalogue), strict=True):
-            best = table[left - 1].copy()
-            for agent, (cost, value) in enumerate(zip(costs, values, strict=True)):
-                paying, later = (
-                    np.moveaxis(best, agent, 0)[cost:],
-                    np.moveaxis(table[left - 1], agent, 0)[:-cost],
-                )
-                np.maximum(paying, value + later, out=paying)
-            table[left] += chance * best
-    return table
+def _signatures(catalogue: Catalogue) -> Floats:
+    """(types, 2m): the costs and lone gains that each type shows."""
+    types = catalogue.types
+    lone_gains = types.objective.start().item_gains(np.arange(types.n_items))
+    return np.hstack([np.where(types.allowed, types.costs, types.budgets), lone_gains * types.allowed])
+
+
+def _check_distinct(catalogue: Catalogue) -> None:
+    """Types that look alike do no harm only if they are worth the same and tell nothing of the future."""
+    if catalogue.values is not None and isinstance(catalogue.law, Independent):
+        return
+    signatures = _signatures(catalogue)
+    for index, signature in enumerate(signatures):
+        alike = np.isclose(signature, signatures[:index], rtol=1e-9, atol=0).all(axis=1)
+        if alike.any():
+            raise SgapError(
+                f"online-optimum cannot tell type {alike.argmax()} from type {index}: "
+                "they have the same costs, and are worth the same alone"
+            )

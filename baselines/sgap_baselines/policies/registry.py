@@ -17,8 +17,9 @@ from sgap_baselines.policies.guarantees import formula_ratio
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.online_optimum import OnlineOptimum
 from sgap_env import Instance, SgapError
+from sgap_env.catalogues import Catalogue
 from sgap_env.errors import unknown_name
-from sgap_env.families import get_family
+from sgap_env.source import named_source
 from sgap_env.support.importing import imported, is_import_path
 
 
@@ -63,7 +64,8 @@ def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
 
     Args:
         name: As `sgap list` shows it.
-        family: Whose tuned settings fill in the options not given. By default, those tuned for all families.
+        family: Whose tuned settings fill in the options not given. By default, those tuned for all families. A
+            challenge family's second level is named as in "deck level=2".
         **options: The policy's own, such as `solver="exact"`.
 
     Returns:
@@ -72,8 +74,9 @@ def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
     Raises:
         SgapError: For an unknown name, family or option, or a value outside its range.
     """
-    if family not in (None, OVERALL):
-        get_family(family)
+    source = None if family is None or family == OVERALL else named_source(family)
+    if name == "online-optimum" and source is not None and family != "typed" and source.catalogue is not None:
+        options.setdefault("catalogue", source.catalogue)
     if name in SHIPPED:
         return _learned(name, options)
     if name not in BASELINES:
@@ -123,21 +126,21 @@ def policy_from_text(text: str, family: str | None = None) -> Policy:
     )
 
 
-def applicable_baselines(instances: Sequence[Instance], family: str | None, options: dict[str, Any]) -> list[str]:
-    """The baselines worth showing on these instances, as text for `policy_from_text`."""
+def policy_for(policy: Any, tuned_for: str | None, catalogue: Catalogue | None) -> Policy:
+    """As `as_policy`, and the bare name of online-optimum stands for that of the catalogue, if there is one."""
+    if isinstance(policy, str) and policy == "online-optimum" and catalogue is not None:
+        return OnlineOptimum(catalogue=catalogue)
+    return as_policy(policy, tuned_for)
+
+
+def applicable_baselines(instances: Sequence[Instance], catalogue: Catalogue | None = None) -> list[str]:
+    """The baselines worth showing on these instances."""
     names = [name for name in BASELINES if name not in ("hedged", "online-optimum")]
     if not all(instance.n_agents == 1 and instance.is_matching for instance in instances):
         names.remove("secretary")
-    if family == "typed":
-        names.append(online_optimum_text(options))
-    return [name for name in names if not any(map(policy_from_text(name).refusal, instances))]
-
-
-def online_optimum_text(family_options: dict[str, Any]) -> str:
-    """The dynamic program for the distribution that these options of `typed` give."""
-    return "online-optimum" + "".join(
-        f",{o}={family_options[o]}" for o in ("types", "catalogue") if o in family_options
-    )
+    if catalogue is not None:
+        names.append("online-optimum")
+    return [name for name in names if not any(map(policy_for(name, None, catalogue).refusal, instances))]
 
 
 def _parse(text: str) -> tuple[str, dict[str, Any]]:

@@ -18,8 +18,8 @@ def summary_section(results: Results) -> Section | None:
     if len(results.by_task()) < 2:
         return None
     summary = results.summary()
-    rows, remarks = [wording.summary_cells(row) for row in summary], wording.summary_remarks(results.rows, summary)
-    return Section(wording.summary_caption(results.rows), "", list(wording.SUMMARY_HEADINGS), rows, remarks)
+    remarks = wording.summary_remarks(results.rows, summary)
+    return Section(wording.summary_caption(results.rows), "", *wording.summary_table(summary), remarks)
 
 
 def task_sections(results: Results, effort: bool = False) -> list[Section]:

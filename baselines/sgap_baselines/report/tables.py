@@ -87,5 +87,5 @@ def spreadsheet(results: Results) -> str:
     writer.writerow(columns)
     for row in results.rows:
         shown = {**row, "queries": counted_queries(row)}
-        writer.writerow([cell(shown[name]) for name in columns])
+        writer.writerow([cell(shown.get(name)) for name in columns])
     return buffer.getvalue()
