@@ -1,6 +1,7 @@
 """The settings of a training run."""
 
 import dataclasses
+import functools
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,10 +9,28 @@ from typing import Any
 
 from sgap_env import SgapError
 from sgap_env.errors import unknown_name
-from sgap_env.source import FamilyLike
+from sgap_env.source import FamilyLike, family_name
 from sgap_env.support.arrays import real_number, whole_number
 
 ABLATIONS = ("history", "prices", "overlap", "outlook", "terms", "privileged", "soap")
+DEFAULT_AGENT, READER = "prices", "reader"
+AGENTS_FILE = Path(__file__).with_name("agents.toml")
+# The settings that only the default agent has.
+_OF_PRICES = (
+    "hidden",
+    "stochastic",
+    "watch",
+    "copies",
+    "twins",
+    "rollout",
+    "batch_size",
+    "epochs",
+    "learning_rate",
+    "gae_lambda",
+    "entropy",
+    "balance",
+    "without",
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +63,9 @@ class TrainConfig:
         validation_episodes: Episodes in each validation, on fixed tuning seeds.
         keep_last: Keep the last checkpoint, and not the one that validated best.
         without: Ablations, from `ABLATIONS`.
+        agent: Who learns: "prices" or "reader", which are ours, or the stock "ppo", "maskable-ppo", "recurrent-ppo"
+            or "dqn". The settings from `hidden` to `balance`, and `without`, are those of "prices" alone.
+        agent_settings: For any other agent, changes to its settings in `agents.toml`.
 
     Raises:
         SgapError: A setting has the wrong type or is out of range, or `copies` does not go with `twins` or
@@ -74,6 +96,8 @@ class TrainConfig:
     validation_episodes: int = 1024
     keep_last: bool = False
     without: tuple[str, ...] = ()
+    agent: str = DEFAULT_AGENT
+    agent_settings: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("families", "instances", "without"):
@@ -84,7 +108,14 @@ class TrainConfig:
             whole_number(name, getattr(self, name), least)
         for name in ("vary", "watch", "learning_rate", "gae_lambda", "entropy", "balance"):
             real_number(name, getattr(self, name), 0.0, 1.0)
-        for name, kind in (("options", dict), ("stochastic", bool), ("keep_last", bool), ("init", str | None)):
+        for name, kind in (
+            ("options", dict),
+            ("agent_settings", dict),
+            ("agent", str),
+            ("stochastic", bool),
+            ("keep_last", bool),
+            ("init", str | None),
+        ):
             if not isinstance(getattr(self, name), kind):
                 raise SgapError(f"{name} has the wrong type: {getattr(self, name)!r}")
         for name in self.without:
@@ -94,6 +125,46 @@ class TrainConfig:
             raise SgapError(f"copies ({self.copies}) must be a multiple of twins ({self.twins})")
         if self.copies * self.rollout % self.batch_size == 1:
             raise SgapError("copies * rollout leaves a last batch of one step; change batch_size")
+
+        self._check_agent()
+
+    def _check_agent(self) -> None:
+        if self.agent == DEFAULT_AGENT:
+            if self.agent_settings:
+                raise SgapError(f"agent_settings are for the other agents; give those of {DEFAULT_AGENT} directly")
+            return
+        if self.agent not in _agents():
+            raise unknown_name("agent", self.agent, [DEFAULT_AGENT, *_agents()])
+        for each in dataclasses.fields(self):
+            if each.name in _OF_PRICES and getattr(self, each.name) != each.default:
+                raise SgapError(
+                    f"{each.name} is a setting of {DEFAULT_AGENT}; give those of {self.agent} in agent_settings"
+                )
+        for name in self.agent_settings:
+            if self.agent == READER and name not in _agents()[READER]["settings"]:
+                raise unknown_name(f"setting of {READER}", name, _agents()[READER]["settings"])
+
+    def settings_of_agent(self) -> dict[str, Any]:
+        """Those in `agents.toml`, changed by `agent_settings`. The default agent has none."""
+        return {} if self.agent == DEFAULT_AGENT else _agents()[self.agent]["settings"] | self.agent_settings
+
+    def description(self) -> dict[str, Any]:
+        """What a training folder records. With the default agent, it is what every release has recorded."""
+        description = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        description["families"] = tuple(map(family_name, self.families))
+        description["agent_settings"] = self.settings_of_agent()
+        unused = ("agent", "agent_settings") if self.agent == DEFAULT_AGENT else _OF_PRICES
+        return {name: value for name, value in description.items() if name not in unused}
+
+    @classmethod
+    def usual(cls, **settings: Any) -> "TrainConfig":
+        """A config whose `steps` and `validate_every` default to those that suit its agent.
+
+        Args:
+            **settings: As for the class.
+        """
+        usual = _agents().get(str(settings.get("agent")), {})
+        return cls(**{name: usual[name] for name in ("steps", "validate_every") if name in usual} | settings)
 
     @classmethod
     def from_toml(cls, path: Path) -> "TrainConfig":
@@ -108,15 +179,25 @@ class TrainConfig:
         Raises:
             SgapError: The file cannot be read, or a setting is unknown or invalid.
         """
-        try:
-            settings = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
-        except (OSError, ValueError) as error:
-            raise SgapError(f"cannot read {path} as TOML: {error}") from None
-        known = [each.name for each in dataclasses.fields(cls)]
-        unknown = [name for name in settings if name not in known]
-        if unknown:
-            raise unknown_name(f"setting in {path}", unknown[0], known)
-        return cls(**settings)
+        return cls.usual(**read_settings(path))
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The settings that a TOML file gives."""
+    try:
+        settings = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise SgapError(f"cannot read {path} as TOML: {error}") from None
+    known = [each.name for each in dataclasses.fields(TrainConfig)]
+    unknown = [name for name in settings if name not in known]
+    if unknown:
+        raise unknown_name(f"setting in {path}", unknown[0], known)
+    return settings
+
+
+@functools.cache
+def _agents() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(AGENTS_FILE.read_text(encoding="utf-8"))
 
 
 def _texts(name: str, given: Any, functions: bool) -> tuple[Any, ...]:

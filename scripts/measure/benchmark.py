@@ -191,7 +191,7 @@ def training() -> None:
 
     from sgap_agents.config import TrainConfig
     from sgap_agents.training.mixture import Mixture
-    from sgap_agents.training.run import make_model
+    from sgap_agents.training.prices import make_model
 
     torch.set_num_threads(1)
     config = TrainConfig()

@@ -10,15 +10,15 @@ import dataclasses
 import functools
 import json
 import os
-import re
 import shutil
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from challenge import challenge, equal_steps, reader_on_standard
 from public_data import adwords, gmission
+from publishing import PAGE, PRICED, ROOT, RUNS, publish, train_all
 from sgap_agents.config import ABLATIONS, TrainConfig
 from sgap_agents.training.mixture import MOST_AGENTS, MOST_ITEMS, Mixture
 from sgap_baselines import evaluate, make_policy, stress
@@ -29,29 +29,18 @@ from sgap_baselines.evaluation.tasks import Selection, Task, make_tasks
 from sgap_baselines.evaluation.wording import interval, marks
 from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
-from sgap_baselines.report.tables import markdown_table
 from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
 from sgap_env.seeds import EVALUATION_SEEDS
 from sgap_env.support.arrays import Floats
 from whales import whale_and_copies, whale_and_dust
 
-ROOT = Path(__file__).resolve().parents[2]
-RUNS, PAGE, POOL = ROOT / "runs", ROOT / "docs" / "results.md", ROOT / "docs" / "counter-examples"
+POOL = ROOT / "docs" / "counter-examples"
 DATA = Path(os.environ.get("SGAP_DATA", ROOT.parent / "shared" / "data"))
-PRICED = ["threshold", "dual-descent", "resolve", "discounted"]
 SEARCHED = ["random", "greedy", "msvv", *PRICED, "generalist", "robust", "feasible-subgap", "submatching"]
 SEARCH_BUDGET = 30_000
 MANY_ORDERS = 200
 NEW_CATALOGUES = range(2_000_000, 2_000_030)
-
-
-def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Replace what stands between the page's two marks of this name."""
-    table = markdown_table(headings, rows)
-    print(table, flush=True)
-    marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    PAGE.write_text(marked.sub(lambda _: table, PAGE.read_text(encoding="utf-8"), count=1), encoding="utf-8")
 
 
 def row_of(results: Results, policy: str) -> Row:
@@ -143,15 +132,6 @@ def catalogues(jobs: int) -> None:
 def stress_suite(jobs: int) -> None:
     policies = ["greedy", "dual-descent", "resolve", "discounted", "generalist", "robust", "feasible-subgap"]
     by_policy_and_task("stress", evaluate(policies, suite="stress", jobs=jobs, out=RUNS / "stress"))
-
-
-def train_all(configs: dict[str, TrainConfig], jobs: int) -> dict[str, Any]:
-    """Each run's learning curve."""
-    from sgap_agents.training import train
-
-    with Workers(jobs) as workers:
-        list(workers.run((name, functools.partial(train, config, RUNS / name)) for name, config in configs.items()))
-    return {name: np.loadtxt(RUNS / name / "curve.csv", delimiter=",", skiprows=1) for name in configs}
 
 
 def default_training(jobs: int) -> None:
@@ -323,6 +303,9 @@ def main() -> None:
         stress_suite,
         default_training,
         typed_training,
+        challenge,
+        equal_steps,
+        reader_on_standard,
         ablation,
         larger,
         public,

@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from sgap_agents.config import TrainConfig
-from sgap_agents.playing.policy import SHIPPED_FOLDER, LearnedPolicy, load_policy
+from sgap_agents.loading import SHIPPED_FOLDER, load_policy
+from sgap_agents.playing.policy import LearnedPolicy
 from sgap_agents.training import train
 from sgap_agents.training.mixture import VALIDATION_SEEDS, Mixture
 from sgap_baselines import stress

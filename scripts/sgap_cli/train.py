@@ -14,6 +14,9 @@ from sgap_cli.terminal import Report, working
 if TYPE_CHECKING:
     from sgap_agents.config import TrainConfig
 
+# A catalogue's episodes are short and vary much, so the usual hundred would rank nothing.
+CATALOGUE_COMPARISON = {"instances": 500, "orders": 2}
+
 
 def train(
     family: Annotated[
@@ -24,8 +27,12 @@ def train(
     option: shared.FamilyOptions = None,
     instance: Annotated[list[Path] | None, Option(help="An instance file. Repeat it for more.")] = None,
     index: Annotated[int | None, Option(help="Which problem of each file, counting from 0.")] = None,
+    agent: Annotated[
+        str | None,
+        Option(help="Ours, prices or reader, or the stock ppo, maskable-ppo, recurrent-ppo or dqn.  [default: prices]"),
+    ] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings. Flags override it.")] = None,
-    steps: Annotated[int | None, Option(help="Environment steps.  [default: 12 million]")] = None,
+    steps: Annotated[int | None, Option(help="Environment steps.  [default: 12 million, or the agent's own]")] = None,
     seed: Annotated[int | None, Option(help="The same seed gives the same weights.  [default: 0]")] = None,
     seeds: Annotated[
         str | None, Option(help="Train several, into OUT/seed-N: a count such as 3, or a list such as 0,1,5.")
@@ -36,20 +43,21 @@ def train(
     out: Annotated[Path, Option(help="A folder for the policy. The same command resumes in it.")] = Path("runs/policy"),
     compare: Annotated[bool, Option(help="End with the comparison against the baselines.")] = True,
 ) -> None:
-    """Train a policy with MaskablePPO, and compare it with the baselines."""
-    from sgap_agents.config import TrainConfig
+    """Train a policy, and compare it with the baselines."""
+    from sgap_agents.config import TrainConfig, read_settings
     from sgap_env import SgapError
     from sgap_env.errors import require_extra
 
     require_extra("train")
     if seed is not None and seeds is not None:
         raise SgapError("give --seed or --seeds, not both")
-    settings = TrainConfig() if config is None else TrainConfig.from_toml(config)
-    flags: dict[str, Any] = {"index": index, "steps": steps, "seed": seed, "init": init}
+    given = {} if config is None else read_settings(config)
+    flags: dict[str, Any] = {"index": index, "steps": steps, "seed": seed, "init": init, "agent": agent}
     if family or instance:
         flags |= {"families": family or (), "instances": instance or ()}
-    flags["options"] = settings.options | shared.family_options(family or settings.families, items, agents, option)
-    settings = dataclasses.replace(settings, **{name: value for name, value in flags.items() if value is not None})
+    settings = TrainConfig.usual(**given | {name: value for name, value in flags.items() if value is not None})
+    options = settings.options | shared.family_options(settings.families, items, agents, option)
+    settings = dataclasses.replace(settings, options=options)
     with working() as report:
         if settings.instances:  # read here too, so that the format is shown even where workers do the training
             shared.load_files([Path(path) for path in settings.instances], settings.index, None, None, None)
@@ -109,6 +117,7 @@ def _train_in(folder: Path, settings: "TrainConfig", out: Path, report: Report |
 def _comparisons(settings: "TrainConfig", out: Path, jobs: int, scheduler: str | None, report: Report) -> list[str]:
     from sgap_baselines import evaluate
     from sgap_env.families import DEFAULT_FAMILY
+    from sgap_env.source import Source
 
     files = (
         shared.load_files([Path(path) for path in settings.instances], settings.index, None, None, None)
@@ -117,6 +126,9 @@ def _comparisons(settings: "TrainConfig", out: Path, jobs: int, scheduler: str |
     )
     families = dict.fromkeys(settings.families or (() if files else (DEFAULT_FAMILY,)))
     tasks: list[dict[str, Any]] = [{"family": name, **settings.options} for name in families]
+    for task in tasks:
+        if task["family"] != "typed" and Source(task["family"], None, settings.options).catalogue is not None:
+            task |= CATALOGUE_COMPARISON
     if files:
         tasks.append({"instance": files})
     policies = {"learned": str(out.resolve()), "baselines": "baselines"}

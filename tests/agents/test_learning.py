@@ -11,15 +11,17 @@ from scipy import special
 
 from sgap_agents import load_policy
 from sgap_agents.config import ABLATIONS, TrainConfig
+from sgap_agents.loading import SHIPPED_FOLDER
 from sgap_agents.playing.inputs import Inputs
 from sgap_agents.playing.inputs.columns import MOST_TERM, N_COLUMNS, N_INPUTS, TERMS, WIDTH, Input
 from sgap_agents.playing.inputs.pace import pace
-from sgap_agents.playing.policy import LOGIT_GAIN, SHIPPED_FOLDER, LearnedPolicy, weight_shapes
+from sgap_agents.playing.policy import LOGIT_GAIN, LearnedPolicy, weight_shapes
 from sgap_agents.training.env import hidden_columns
 from sgap_agents.training.mixture import Mixture
 from sgap_agents.training.network import ActorCritic
 from sgap_agents.training.optimizer import Soap
-from sgap_agents.training.run import make_model, train
+from sgap_agents.training.prices import make_model
+from sgap_agents.training.run import train
 from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode
 from sgap_baselines.adversary.space import DIMENSIONS
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes

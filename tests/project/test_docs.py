@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-import results
+import publishing
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,8 +35,8 @@ def test_links_lead_to_files():
 
 
 def test_publishing_a_table_leaves_the_next_one_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "PAGE", tmp_path / "page.md")
+    monkeypatch.setattr(publishing, "PAGE", tmp_path / "page.md")
     rest = "<!-- end -->\ntext\n<!-- b -->\nold\n<!-- end -->\n"
-    results.PAGE.write_text("<!-- a -->\n" + rest)
-    results.publish("a", ["x"], [["1"]])
-    assert results.PAGE.read_text() == "<!-- a -->\n| x |\n| --- |\n| 1 |\n" + rest
+    publishing.PAGE.write_text("<!-- a -->\n" + rest)
+    publishing.publish("a", ["x"], [["1"]])
+    assert publishing.PAGE.read_text() == "<!-- a -->\n| x |\n| --- |\n| 1 |\n" + rest

@@ -1,33 +1,21 @@
-"""A learned policy: its weights on disk, and its forward pass in NumPy."""
+"""The network that sets the factors of a price rule: its forward pass in NumPy."""
 
-import io
-import json
-import zipfile
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sgap_agents.playing.folder import write_policy
 from sgap_agents.playing.inputs import INPUTS_VERSION, Inputs
 from sgap_agents.playing.inputs.columns import N_INPUTS, N_TERMS, TERMS, Input, Rows
 from sgap_agents.playing.watch import Watch
-from sgap_baselines.policies.adapters import adapt
-from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
-from sgap_baselines.policies.registry import SHIPPED
-from sgap_env import BatchOracle, SgapError
-from sgap_env.errors import require_extra
+from sgap_baselines.policies.base import BatchPolicy, Observation
+from sgap_env import BatchOracle
 from sgap_env.support.arrays import Ints, real_number
-from sgap_env.support.files import read_record, write_atomically
 
-POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 1
-SHIPPED_FOLDER = Path(__file__).parent.with_name("shipped")
 # Chosen by hand. Saved weights depend on them.
 LOGIT_GAIN, LOG_FACTOR_GAIN = 1.0, 0.1  # how far the network's outputs move a logit, and a factor's logarithm
 LOG_FACTOR_LIMIT = 5.0  # on that logarithm, either way
 Weights = dict[str, Rows]
-Arrays = dict[str, NDArray[Any]]
 
 
 def weight_shapes(hidden: int) -> dict[str, tuple[int, ...]]:
@@ -105,71 +93,5 @@ class LearnedPolicy(BatchPolicy):
         Args:
             folder: Where `policy.json` and `weights.npz` go. Earlier ones are replaced.
         """
-        write_arrays(folder / "weights.npz", self.weights)
-        record = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "inputs": INPUTS_VERSION}
-        record |= {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}
-        write_atomically(folder / "policy.json", json.dumps(record, indent=1) + "\n")
-
-
-def load_policy(
-    name_or_folder: str | PathLike[str], *, statistics: Any = None, deterministic: bool | None = None
-) -> Policy:
-    """Load a learned policy.
-
-    Args:
-        name_or_folder: A shipped policy's name or a training folder, neither of which is unpickled, or a
-            Stable-Baselines3 `.zip`, which is.
-        statistics: For a `.zip`, its `VecNormalize` or that one's saved file.
-        deterministic: Whether to take the likeliest actions. By default a `.zip` does, and a folder as it was trained.
-
-    Returns:
-        A `LearnedPolicy`, or for a `.zip` the model as a policy.
-
-    Raises:
-        SgapError: There is no policy there, its files are damaged or need a newer sgap-env, or a `.zip` is given
-            without the `train` extra.
-    """
-    path = SHIPPED_FOLDER / str(name_or_folder) if name_or_folder in SHIPPED else Path(name_or_folder)
-    if path.suffix == ".zip" and path.is_file():
-        require_extra("train")
-        from sgap_agents.sb3 import load_model
-
-        return adapt(
-            load_model(path), statistics=statistics, deterministic=True if deterministic is None else deterministic
-        )
-    if statistics is not None:
-        raise SgapError("statistics are for a Stable-Baselines3 .zip; a folder holds all that its policy needs")
-    if deterministic is not None and not isinstance(deterministic, bool):
-        raise SgapError(f"deterministic must be true or false; got {deterministic!r}")
-    if not (path / "policy.json").is_file():
-        raise SgapError(
-            f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {', '.join(SHIPPED)}"
-        )
-    record = read_record(path / "policy.json", POLICY_FORMAT, POLICY_VERSION)
-    if record.get("inputs") != INPUTS_VERSION:
-        raise SgapError(f"{path} needs inputs version {record.get('inputs')!r}; upgrade sgap-env")
-    weights = read_arrays(path / "weights.npz")
-    for name, shape in weight_shapes(weights.get("embed.bias", np.empty(0)).size).items():
-        found = weights.get(name)
-        if found is None or found.shape != shape or found.dtype != np.float32 or not np.isfinite(found).all():
-            raise SgapError(f"{path / 'weights.npz'}: {name} must be finite float32 numbers of shape {shape}")
-    stochastic = bool(record.get("stochastic")) if deterministic is None else not deterministic
-    policy = LearnedPolicy(weights, stochastic, record.get("watch", 0.0))
-    policy.method = record.get("method")
-    return policy
-
-
-def write_arrays(path: Path, arrays: Arrays) -> None:
-    """Replace an `.npz` file atomically."""
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)  # type: ignore[arg-type]
-    write_atomically(path, buffer.getvalue())
-
-
-def read_arrays(path: Path) -> Arrays:
-    """Read an `.npz` file without unpickling."""
-    try:
-        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
-            return dict(archive)
-    except (OSError, ValueError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile) as error:
-        raise SgapError(f"cannot read {path} as plain arrays: {error}") from None
+        record = {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}
+        write_policy(folder, self.weights, 1, inputs=INPUTS_VERSION, **record)

@@ -1,4 +1,4 @@
-"""Training a policy with MaskablePPO. It needs the `train` extra."""
+"""Training a policy with one of our learners or a stock agent. It needs the `train` extra."""
 
 from sgap_agents.training.run import train
 

@@ -1,7 +1,7 @@
 """The environment as the learner sees it: inputs for observations, and rewards relative to the optimum."""
 
 import functools
-from collections.abc import Callable, Collection, Generator
+from collections.abc import Collection, Generator
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,9 @@ from sgap_agents.playing.inputs.columns import GROUPS, WIDTH, Input, Rows
 from sgap_agents.playing.watch import Watch
 from sgap_agents.sb3 import SgapVecEnv
 from sgap_agents.training.critic import USUAL_PICKS, USUAL_RETURN, Targets, with_critic_columns
+from sgap_agents.training.learner import training_seed
+from sgap_agents.training.mixture import Mixture
 from sgap_baselines.policies.base import Observation
-from sgap_baselines.solvers.search import offline_greedy
-from sgap_env import Instance
-from sgap_env.seeds import TRAINING_SEEDS, derive_seed
 from sgap_env.support.arrays import Bools
 
 COMMON_SHARE = 0.3  # of the twins' common error, which the critic still fits; chosen by hand
@@ -36,8 +35,9 @@ def hidden_columns(without: Collection[str]) -> list[int]:
 class TrainingEnv(SgapVecEnv):
     """Offline greedy stands in for each instance's optimum. Only rewards and the critic's columns use it."""
 
-    def __init__(self, config: TrainConfig, draw: Callable[[int], Instance], n_agents: int) -> None:
-        copies, draw = config.copies, functools.lru_cache(maxsize=1)(draw)  # twins restart one after another
+    def __init__(self, config: TrainConfig, mixture: Mixture) -> None:
+        self._mixture, copies, n_agents = mixture, config.copies, mixture.n_agents
+        draw = functools.lru_cache(maxsize=1)(mixture.draw)  # twins restart one after another
         super().__init__(copies, family=lambda seed, **_: draw(seed), n_agents=n_agents, pad_agents=True)
         self.observation_space = spaces.Box(-np.inf, np.inf, (n_agents, WIDTH), np.float32)
         self._twins, self._balance = config.twins, config.balance
@@ -48,9 +48,7 @@ class TrainingEnv(SgapVecEnv):
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Whatever the seed, the episodes' own come from the training range. Twins share theirs."""
-        self._seeds = [
-            TRAINING_SEEDS + derive_seed(seed or 0, copy // self._twins) // 2 for copy in range(self.num_envs)
-        ]
+        self._seeds = [training_seed(seed or 0, copy // self._twins) for copy in range(self.num_envs)]
         return self._seeds
 
     def reset(self) -> Rows:
@@ -70,7 +68,7 @@ class TrainingEnv(SgapVecEnv):
 
     def _observe(self, observation: Observation, started: Collection[int]) -> Rows:
         for copy in started:
-            optimum, picks = _greedy_value_and_picks(self.envs.instance(copy))
+            optimum, picks = self._mixture.yardstick(self.envs.instance(copy))
             self._targets.optimum[copy] = optimum
             # Few picks mean large, noisy rewards, which would drown the instances with many.
             self._targets.full_return[copy] = USUAL_RETURN * (picks / USUAL_PICKS) ** self._balance
@@ -114,9 +112,3 @@ class TwinBuffer(MaskableRolloutBuffer):
         step = batch_size or len(indices)
         for first in range(0, len(indices), step):
             yield self._get_samples(indices[first : first + step])
-
-
-@functools.lru_cache(maxsize=64)
-def _greedy_value_and_picks(instance: Instance) -> tuple[float, int]:
-    assignment, value = offline_greedy(instance)
-    return value or 1.0, max(int((assignment >= 0).sum()), 1)

@@ -1,17 +1,19 @@
 """The instances that a run trains and validates on."""
 
+import functools
 import math
 import random
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgap_agents.config import TrainConfig
 from sgap_baselines.evaluation.tasks import content_key
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
+from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance, SgapError, load_instance
 from sgap_env.families import DEFAULT_FAMILY, FAMILIES
-from sgap_env.seeds import CHOICE_STREAM, TUNING_SEEDS, uniforms
+from sgap_env.seeds import CHOICE_STREAM, TRAINING_SEEDS, TUNING_SEEDS, uniforms
 from sgap_env.source import FamilyLike, Source
 
 VALIDATION_SEEDS = TUNING_SEEDS + 2**40
@@ -35,9 +37,23 @@ _VARIED_OPTIONS = {
     "catalogue": (1, 10**6),
 }
 
+_YARDSTICK_DRAWS = 64
 _FINGERPRINTED_DRAWS = 8  # of a user's family
 _VALIDATED_VARIATIONS = 2  # per family
 _MOST_VALIDATION_STEPS = 200_000  # per file
+
+
+class Yardstick(NamedTuple):
+    """Offline greedy's result, which stands in for the optimum."""
+
+    value: float
+    picks: float  # how many items it takes
+
+
+@functools.lru_cache(maxsize=64)
+def _greedy_yardstick(instance: Instance) -> Yardstick:
+    assignment, value = offline_greedy(instance)
+    return Yardstick(value or 1.0, max(int((assignment >= 0).sum()), 1))
 
 
 class Mixture:
@@ -64,6 +80,10 @@ class Mixture:
             raise SgapError("vary changes the options of our families; let your own function vary its instances")
         sizes = [each.n_agents for each in self.instances] + [each.n_agents for each in self._sources.values()]
         self.n_agents: int = max(*sizes, MOST_AGENTS if config.vary else 1)
+        self.has_one_size_of_agents = len(set(sizes)) == 1 and not config.vary
+        # The ceiling of a catalogue is the highest mean value, so that is then the aim, and not the mean ratio.
+        has_ceiling = [source.catalogue is not None and family != "typed" for family, source in self._sources.items()]
+        self._by_value = has_ceiling == [True] and not self.instances and not config.vary
 
     def description(self) -> dict[str, Any]:
         """What tells its instances from others, beyond the settings."""
@@ -82,6 +102,15 @@ class Mixture:
             return self.instances[index - len(self.families)]
         return self._generate(self.families[index], seed, seed if variation < self._vary else None)
 
+    def yardstick(self, instance: Instance) -> Yardstick:
+        """What an episode's rewards are measured against. Only training knows it."""
+        return self._mean_yardstick if self._by_value else _greedy_yardstick(instance)
+
+    @functools.cached_property
+    def _mean_yardstick(self) -> Yardstick:
+        seeds = range(TRAINING_SEEDS, TRAINING_SEEDS + _YARDSTICK_DRAWS)
+        return Yardstick(*np.mean([_greedy_yardstick(self.draw(seed)) for seed in seeds], axis=0).tolist())
+
     def validation(self) -> list[FixedEpisodes]:
         """Groups of episodes on fixed tuning seeds: each family as set and, with `vary`, in two variations."""
         variations: list[int | None] = [None]
@@ -91,7 +120,7 @@ class Mixture:
         count = math.ceil(self._validation_episodes / n_groups)
         seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + count)
         groups = [
-            FixedEpisodes([self._generate(name, seed, variation) for seed in seeds], seeds)
+            FixedEpisodes([self._generate(name, seed, variation) for seed in seeds], seeds, self._by_value)
             for name in self._sources
             for variation in variations
         ]

@@ -1,0 +1,47 @@
+"""A policy's folder: `policy.json`, and plain arrays that are never unpickled."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sgap_env import SgapError
+from sgap_env.support.files import write_atomically
+
+# Version 2 adds stock agents. Our own networks are still written as version 1.
+POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 2
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def write_policy(folder: Path, weights: Arrays, version: int, **record: Any) -> None:
+    write_arrays(folder / "weights.npz", weights)
+    content = {"format": POLICY_FORMAT, "version": version, **record}
+    write_atomically(folder / "policy.json", json.dumps(content, indent=1) + "\n")
+
+
+def check_weights(weights: Arrays, shapes: dict[str, tuple[int, ...]]) -> None:
+    for name, shape in shapes.items():
+        found = weights.get(name)
+        if found is None or found.shape != shape or found.dtype != np.float32 or not np.isfinite(found).all():
+            raise SgapError(f"{name} must be finite float32 numbers of shape {shape}")
+
+
+def write_arrays(path: Path, arrays: Arrays) -> None:
+    """Replace an `.npz` file atomically."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]
+    write_atomically(path, buffer.getvalue())
+
+
+def read_arrays(path: Path) -> Arrays:
+    """Read an `.npz` file without unpickling."""
+    try:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
+            return dict(archive)
+    except (OSError, ValueError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile) as error:
+        raise SgapError(f"cannot read {path} as plain arrays: {error}") from None

@@ -1,0 +1,74 @@
+"""The default learner: MaskablePPO on a network that sets the factors of a price rule."""
+
+from sb3_contrib import MaskablePPO
+
+from sgap_agents.config import TrainConfig
+from sgap_agents.playing.folder import Arrays
+from sgap_agents.playing.inputs.columns import Input, Term
+from sgap_agents.playing.policy import LearnedPolicy
+from sgap_agents.training.env import TrainingEnv, TwinBuffer, hidden_columns
+from sgap_agents.training.learner import TORCH_SEEDS, ModelLearner, arrays_of, load_arrays, under
+from sgap_agents.training.mixture import Mixture
+from sgap_agents.training.network import ActorCritic, SharedPolicy
+from sgap_env.seeds import derive_seed
+
+# Chosen by hand.
+MOST_GRADIENT_NORM = 2.0
+WARM_UP = 10  # updates over which the learning rate rises
+FIRST_RATE, FIRST_ENTROPY = 1.02, 1.1  # factors on the two settings, which fall by 1 over the run and so stay above 0
+
+
+def rate_factor(number: int, total: int) -> float:
+    return min((number + 1) / WARM_UP, FIRST_RATE - number / total)
+
+
+def entropy_factor(number: int, total: int) -> float:
+    return FIRST_ENTROPY - number / total
+
+
+def make_model(config: TrainConfig, mixture: Mixture, hidden: int) -> MaskablePPO:
+    """An untrained learner on the mixture's instances, with `hidden` units per layer."""
+    return MaskablePPO(
+        SharedPolicy,
+        TrainingEnv(config, mixture),
+        learning_rate=config.learning_rate,
+        n_steps=config.rollout,
+        batch_size=config.batch_size,
+        n_epochs=config.epochs,
+        gamma=1.0,
+        gae_lambda=config.gae_lambda,
+        ent_coef=config.entropy,
+        max_grad_norm=MOST_GRADIENT_NORM,
+        rollout_buffer_class=TwinBuffer,
+        rollout_buffer_kwargs={"twins": config.twins},
+        policy_kwargs={"hidden": hidden, "soap": "soap" not in config.without},
+        seed=derive_seed("weights", config.seed) % TORCH_SEEDS,
+        device="cpu",
+    )
+
+
+class PriceLearner(ModelLearner):
+    network: ActorCritic
+
+    def __init__(self, config: TrainConfig, mixture: Mixture, start: Arrays | None) -> None:
+        self.config, self.steps_per_update = config, config.copies * config.rollout
+        self.model = make_model(config, mixture, len(start["embed.bias"]) if start else config.hidden)
+        self.network, self.optimizer = self.model.policy.mlp_extractor, self.model.policy.optimizer
+        if start is not None:
+            load_arrays(self.network.actor, start)
+            if critic := under("critic.", start):
+                load_arrays(self.network.critic, critic)
+
+    def update(self, number: int, total: int) -> None:
+        self.model.ent_coef = self.config.entropy * entropy_factor(number, total)
+        self.learn(self.config.learning_rate * rate_factor(number, total))
+
+    def policy(self, weights: Arrays | None = None) -> LearnedPolicy:
+        """The critic rides along for fine-tuning, and is never played."""
+        if weights is None:
+            weights = {name.removeprefix("actor."): array for name, array in arrays_of(self.network).items()}
+            hidden = hidden_columns(self.config.without)
+            unseen = [column.value for column in Input if column in hidden]
+            weights["embed.weight"][:, unseen] = weights["direct.weight"][:, unseen] = 0
+            weights["term_weights"][[term in hidden for term in Term]] = 0
+        return LearnedPolicy(weights, self.config.stochastic, self.config.watch)

@@ -1,0 +1,146 @@
+"""The parts of results.py that measure the challenge suite. Each task has a folder of its own, and resumes."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from publishing import PAGE, PRICED, RUNS, publish, train_all
+from sgap_agents.config import TrainConfig
+from sgap_baselines import evaluate
+from sgap_baselines.evaluation.records import Row
+from sgap_baselines.evaluation.tasks import suites
+from sgap_baselines.evaluation.wording import interval
+from sgap_baselines.evaluation.workers import Workers
+from sgap_env.families import DEFAULT_FAMILY, ORDINARY_FAMILIES
+
+TUNED = ["msvv", *PRICED]
+AGENTS = ["ppo", "maskable-ppo", "recurrent-ppo", "dqn", "prices", "reader"]
+EQUAL_STEPS, SEEDS, CURVE_POINTS = 500_000, range(3), 5
+VALIDATION_EPISODES = 2048
+
+
+def challenge_tasks() -> dict[str, dict[str, Any]]:
+    """By name, the arguments of `evaluate` that give the task's episodes in the suite."""
+    suite, tasks = suites()["challenge"], {}
+    for task in suite["tasks"]:
+        name = task["family"] + (f" level={task['level']}" if "level" in task else "")
+        tasks[name] = {"instances": suite["instances"], "orders": suite["orders"]} | task
+    return tasks
+
+
+def config_for(agent: str, task: dict[str, Any], **settings: Any) -> TrainConfig:
+    options = {"level": task["level"]} if "level" in task else {}
+    return TrainConfig.usual(agent=agent, families=(task["family"],), options=options, **settings)
+
+
+def _rows(policies: dict[str, str], task: dict[str, Any], out: Path) -> dict[str, Row]:
+    return {row["policy"]: row for row in evaluate(policies, out=out, **task).rows}
+
+
+def compare(
+    folder: str, labels: Sequence[str], tasks: dict[str, dict[str, Any]], jobs: int
+) -> dict[str, dict[str, Row]]:
+    """Each task's rows, for the baselines and the policies in `folder`/TASK/LABEL."""
+    calls = {}
+    for name, task in tasks.items():
+        policies = {each: each for each in ("greedy", *TUNED, "generalist")}
+        if name in challenge_tasks():
+            policies["online-optimum"] = "online-optimum"
+        policies |= {label: str(RUNS / folder / name / label) for label in labels}
+        calls[name] = functools.partial(_rows, policies, task, RUNS / folder / name / "results")
+    with Workers(jobs) as workers:
+        found = dict(workers.run(calls.items()))
+    return {name: found[name] for name in tasks}
+
+
+def _share(row: Row) -> str:
+    if row["share"] is None:
+        return f"{row['ratio']:.3f} {interval(row['ratio_low'], row['ratio_high'])}"
+    return f"{row['share']:.3f} {interval(row['share_low'], row['share_high'])}"
+
+
+def _best_baseline(rows: dict[str, Row]) -> str:
+    best = max(TUNED, key=lambda name: rows[name]["share"] or rows[name]["ratio"])
+    return f"{best} {_share(rows[best])}"
+
+
+def challenge(jobs: int) -> None:
+    """The baselines, and the reader with its usual setting and steps."""
+    tasks = challenge_tasks()
+    configs = {
+        f"challenge/{name}/reader": config_for("reader", task, validation_episodes=VALIDATION_EPISODES)
+        for name, task in tasks.items()
+    }
+    curves = train_all(configs, jobs)
+    table = []
+    for name, rows in compare("challenge", ["reader"], tasks, jobs).items():
+        *_, seconds = curves[f"challenge/{name}/reader"][-1]
+        ceiling, learned = rows["online-optimum"], [f"{rows['generalist']['share']:.3f}", _share(rows["reader"])]
+        table.append([name, f"{ceiling['ratio']:.3f}", _best_baseline(rows), *learned, f"{seconds / 60:.1f}"])
+    publish(
+        "challenge", ["task", "ceiling's ratio", "best tuned baseline", "generalist", "reader", "its minutes"], table
+    )
+
+
+def equal_steps(jobs: int) -> None:
+    """Every agent with three seeds, on the challenge suite and the default family."""
+    standard = suites()["standard"]
+    default = {"family": DEFAULT_FAMILY, "instances": standard["instances"], "orders": standard["orders"]}
+    tasks = challenge_tasks() | {DEFAULT_FAMILY: default}
+    sizes = {"steps": EQUAL_STEPS, "validate_every": EQUAL_STEPS // CURVE_POINTS}
+    configs = {
+        f"equal-steps/{name}/{agent}/seed-{seed}": config_for(agent, task, seed=seed, **sizes)
+        for name, task in tasks.items()
+        for agent in AGENTS
+        for seed in SEEDS
+    }
+    curves = train_all(configs, jobs)
+    table = [
+        [name, _best_baseline(rows), *(_share(rows[f"{agent} ({len(SEEDS)} seeds)"]) for agent in AGENTS)]
+        for name, rows in compare("equal-steps", AGENTS, tasks, jobs).items()
+    ]
+    _draw_curves(list(tasks), curves)
+    publish("equal-steps", ["task", "best tuned baseline", *AGENTS], table)
+
+
+def reader_on_standard(jobs: int) -> None:
+    """The reader's one setting, trained on each family of the standard suite."""
+    standard = suites()["standard"]
+    tasks = {
+        name: {"family": name, "instances": standard["instances"], "orders": standard["orders"]}
+        for name in ORDINARY_FAMILIES
+    }
+    train_all({f"reader-standard/{name}/reader": config_for("reader", task) for name, task in tasks.items()}, jobs)
+    table = [
+        [name, _best_baseline(rows), f"{rows['generalist']['ratio']:.3f}", _share(rows["reader"])]
+        for name, rows in compare("reader-standard", ["reader"], tasks, jobs).items()
+    ]
+    publish("reader-standard", ["family", "best tuned baseline", "generalist", "reader"], table)
+
+
+def _draw_curves(tasks: list[str], curves: dict[str, Any]) -> None:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    from sgap_baselines.report.figures import PALETTE, STYLE
+
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(12, 8), layout="constrained")
+        *panels, spare = figure.subplots(3, 4).flat
+        for axes, task in zip(panels, tasks, strict=True):
+            for agent, colour in zip(AGENTS, PALETTE, strict=False):
+                steps, scores, _ = np.array([curves[f"equal-steps/{task}/{agent}/seed-{seed}"] for seed in SEEDS]).T
+                thousands = steps[:, 0] / 1000
+                axes.plot(thousands, scores.mean(axis=1), color=colour, label=agent)
+                axes.fill_between(
+                    thousands, scores.min(axis=1), scores.max(axis=1), color=colour, alpha=0.2, linewidth=0
+                )
+            axes.set(title=task, xlabel="thousand steps", ylabel="value / offline greedy")
+        spare.legend(
+            *panels[0].get_legend_handles_labels(), loc="center", frameon=False, title="mean and range of the seeds"
+        )
+        spare.set_axis_off()
+        figure.savefig(PAGE.with_name("learning-curves.png"), dpi=90)
