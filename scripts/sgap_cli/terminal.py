@@ -68,7 +68,7 @@ def _compile_notice() -> Any:
         def on_start(self, _: object) -> None:
             if not self.shown:
                 self.shown = True
-                say("Compiling the fast paths. This takes up to half a minute, and the result is cached.")
+                say("Compiling the fast paths. This takes up to a minute, and the result is cached.")
 
         def on_end(self, _: object) -> None:
             pass
