@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import sys
+import types
 
 import gymnasium as gym
 import numpy as np
@@ -249,3 +251,12 @@ def test_the_search_takes_an_adapted_model():
 def test_bad_arguments(player, arguments, message):
     with pytest.raises(SgapError, match=message):
         values(adapt(player, **arguments))
+
+
+def test_an_imported_module_takes_adapts_options_and_a_factory_keeps_its_own(monkeypatch):
+    mine = types.SimpleNamespace(
+        module=torch.nn.Linear(18, 3), factory=lambda deterministic: adapt(lambda seen: deterministic)
+    )
+    monkeypatch.setitem(sys.modules, "my_players", mine)
+    assert as_policy("my_players:module,deterministic=false").deterministic is False
+    assert as_policy("my_players:factory,deterministic=7").act({}) == 7

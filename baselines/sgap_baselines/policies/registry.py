@@ -176,15 +176,16 @@ def _build(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> A
 def _users_policy(name: str, options: dict[str, Any]) -> Policy:
     """Options go to the attribute, which is then a factory. Those of `adapt` that it does not name go to `adapt`."""
     found = imported("policy", name)
-    own = inspect.signature(found).parameters if callable(found) else {}
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in own.values()) and (
-        inspect.isroutine(found) or inspect.isclass(found)
-    )
-    adapting = {
-        key: options.pop(key) for key in ADAPTING_OPTIONS if key in options and key not in own and not takes_any
-    }
+    adapting = {key: options.pop(key) for key in ADAPTING_OPTIONS if key in options and not _takes(found, key)}
     player = _build(name, found, options) if options else found
     return adapt(player, **adapting) if adapting else as_policy(player)
+
+
+def _takes(factory: Any, option: str) -> bool:
+    """A model or a module takes none, though calling it may accept any keyword."""
+    parameters = inspect.signature(factory).parameters if callable(factory) else {}
+    is_factory = inspect.isroutine(factory) or inspect.isclass(factory)
+    return option in parameters or (is_factory and any(each.kind is each.VAR_KEYWORD for each in parameters.values()))
 
 
 def _learned(name: str, options: dict[str, Any]) -> Policy:
