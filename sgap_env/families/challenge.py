@@ -1,10 +1,12 @@
 """The families of the challenge suite: catalogues on which price rules fall far short of the best online policy.
 
-Their numbers were chosen by hand, or for `packing` by a search, to leave tuned price rules little, on tuning seeds.
+Their numbers were chosen on tuning seeds, by hand or for `packing` by a search. They leave tuned price rules little,
+and at level 2 a stock agent too.
 """
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,6 +22,11 @@ Costs = int | Sequence[float]  # for all agents, or for each
 
 def _costs(types: Sequence[tuple[Costs, object]], n_agents: int) -> list[Sequence[float]]:
     return [[costs] * n_agents if isinstance(costs, int) else costs for costs, _ in types]
+
+
+def _only(agent: int, cost: int) -> list[float]:
+    """The costs of a type that only one of three agents may take."""
+    return [cost if each == agent else NO for each in range(3)]
 
 
 def _valued(budgets: list[int], n_items: int, law: Law, types: Sequence[tuple[Costs, float]]) -> Catalogue:
@@ -71,14 +78,17 @@ def _forecast() -> tuple[Catalogue, Catalogue]:
         Hidden([Independent([7, 1, 2, 2, 1.6]), Independent([1, 8.6, 2, 2, 0])]),
         [(1, 1.0), (1, 1.1), (2, 2.3), (2, 2.1), (12, 24.0)],
     )
+    # The two signs are never worth taking and differ only in their agent, so no running mean shows which is common.
+    signs: list[tuple[Costs, str]] = [([4, NO], "a"), ([NO, 4], "b")]
+    halves: list[tuple[Costs, str]] = [([2, NO], "c"), ([NO, 2], "d"), ([2, NO], "e"), ([NO, 2], "f")]
+    with_prizes = Independent([4.5, 0.4, *[1.3] * len(halves), 1.1, 1.1])
+    without_prizes = Independent([0.4, 6.7, *[1.3] * len(halves), 0, 0])
     second = _covering(
         [4, 4],
-        14,
-        Hidden(
-            [Independent([7, 0.8, 1.5, 1.5, 1.5, 1.5, 1.3, 1.3]), Independent([0.8, 9.6, 1.5, 1.5, 1.5, 1.5, 0, 0])]
-        ),
-        {"a": 2.2, "b": 2.0, "c": 3.6, "d": 3.9, "e": 5.2, "f": 5.5, "P": 24.0, "Q": 23.0},
-        [(1, "a"), (1, "b"), (1, "c"), (1, "d"), (2, "e"), (2, "f"), ([4, NO], "P"), ([NO, 4], "Q")],
+        16,
+        Hidden([with_prizes, without_prizes]),
+        {"a": 2.0, "b": 2.0, "c": 6.4, "d": 6.1, "e": 5.2, "f": 5.5, "P": 30.0, "Q": 29.0},
+        [*signs, *halves, ([4, NO], "P"), ([NO, 4], "Q")],
     )
     return first, second
 
@@ -88,20 +98,20 @@ def _deck() -> tuple[Catalogue, Catalogue]:
     first = _valued(
         [6, 6], 24, Deck([1, 1, 2, 6, 14]), [(6, 20.0), ([6, NO], 13.0), ([NO, 3], 7.0), (2, 3.0), (1, 1.2)]
     )
+    # Each agent gets exactly one large bid, which is good or poor. Once a poor one has gone by, no room need be kept.
+    good = [(_only(agent, 2), letters) for agent, letters in enumerate(("Pab", "Qcd", "Ref"))]
+    poor = [(_only(agent, 2), "z") for agent in range(3)]
+    small = [(_only(agent, 1), letter) for agent, letters in enumerate(("ab", "cd", "ef")) for letter in letters]
+    decks = [
+        Deck([*is_good, *(1 - each for each in is_good), *[1] * len(small)])
+        for is_good in itertools.product((0, 1), repeat=3)
+    ]
     second = _covering(
         [2, 2, 2],
-        16,
-        Deck([1, 1, 1, 2, 2, 3, 6]),
-        {"A": 9.0, "B": 7.0, "C": 6.0, "D": 8.0, "e": 3.4, "f": 2.7, "g": 1.0, "h": 3.0},
-        [
-            ([2, 2, NO], "AB"),
-            ([NO, 2, 2], "CD"),
-            ([2, NO, NO], "BCh"),
-            (1, "Ae"),
-            ([1, 1, NO], "ef"),
-            (1, "D"),
-            (1, "g"),
-        ],
+        9,
+        Hidden(decks),
+        {"P": 11.0, "Q": 11.2, "R": 10.8, "z": 1.0, "a": 4.75, "b": 4.85, "c": 4.95, "d": 5.05, "e": 5.15, "f": 5.25},
+        [*good, *poor, *small],
     )
     return first, second
 
@@ -133,13 +143,13 @@ def _audiences() -> tuple[Catalogue, Catalogue]:
         [(1, letters) for letters in ("A", "C", "Ab", "Cd", "e", "f", "g", "h", "i")],
     )
     narrow = [(1, "A"), (1, "C"), (1, "E")]
-    broad = [([1, NO, NO], "Ab"), ([NO, 1, NO], "Cd"), ([NO, NO, 1], "Ef")]
-    rare: list[tuple[Costs, str]] = [([1, 1, NO], "g"), ([NO, 1, 1], "h"), ([1, NO, 1], "i"), (1, "j"), (1, "k")]
+    broad = [(_only(agent, 1), letters) for agent, letters in enumerate(("Ab", "Cd", "Ef"))]
+    rare = [(1, letter) for letter in "ghijk"]  # worth about what the narrow ones are, so no threshold parts them
     second = _covering(
         [2, 2, 2],
-        22,
-        Independent([5] * len(narrow) + [2.2] * len(broad) + [0.5] * len(rare)),
-        {"A": 5.0, "b": 4.8, "C": 5.2, "d": 4.9, "E": 5.4, "f": 5.1, "g": 4.7, "h": 4.6, "i": 4.5, "j": 4.4, "k": 4.3},
+        36,
+        Independent([8] * len(narrow) + [1.6] * len(broad) + [0.45] * len(rare)),
+        {"A": 5.0, "b": 2.3, "C": 5.2, "d": 2.4, "E": 5.4, "f": 2.6, "g": 5.5, "h": 5.3, "i": 5.1, "j": 4.9, "k": 4.7},
         [*narrow, *broad, *rare],
     )
     return first, second
