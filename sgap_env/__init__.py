@@ -7,6 +7,7 @@ from sgap_env.errors import SgapError, UnseenItemError
 from sgap_env.families import generate
 from sgap_env.formats import load_instance
 from sgap_env.instance import Instance
+from sgap_env.logs.windows import split_log
 from sgap_env.oracle import BatchOracle, Oracle
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "generate",
     "load_instance",
     "objectives",
+    "split_log",
     "wrappers",
 ]
 

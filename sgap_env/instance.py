@@ -1,6 +1,7 @@
 """One problem: costs, budgets and an objective."""
 
 import hashlib
+import warnings
 from collections.abc import Iterable
 from os import PathLike
 from typing import Any
@@ -12,6 +13,7 @@ from sgap_env.errors import SgapError
 from sgap_env.fit import fits
 from sgap_env.objectives import Objective
 from sgap_env.objectives.saving import encode_instance, save_content
+from sgap_env.seeds import derive_seed
 from sgap_env.support.arrays import Bools, Floats, Ints, checked_array, integer_array, read_only
 
 Names = tuple[str, ...] | None
@@ -33,7 +35,7 @@ class Instance:
         SgapError: A number is unusable, or the shapes disagree.
     """
 
-    __slots__ = ("_agent_names", "_budgets", "_costs", "_item_names", "_objective")
+    __slots__ = ("_agent_names", "_arrivals", "_budgets", "_costs", "_item_names", "_objective")
 
     def __init__(
         self,
@@ -59,6 +61,7 @@ class Instance:
         self._objective = objective.shaped(n_items, n_agents)
         self._item_names = _checked_names("item", item_names, n_items)
         self._agent_names = _checked_names("agent", agent_names, n_agents)
+        self._arrivals: Ints | str | None = None  # the order that a file's times give, or why they give none
 
     @classmethod
     def _trusted(
@@ -68,6 +71,7 @@ class Instance:
         instance = cls.__new__(cls)
         instance._costs, instance._budgets, instance._objective = costs, budgets, objective
         instance._item_names, instance._agent_names = item_names, agent_names
+        instance._arrivals = None
         return instance
 
     @property
@@ -94,6 +98,18 @@ class Instance:
     def agent_names(self) -> Names:
         """The agents' names, or None."""
         return self._agent_names
+
+    @property
+    def recorded_order(self) -> Ints:
+        """(n,): the items as they came: by the `time` column of their table, or else as they are numbered.
+
+        Raises:
+            SgapError: That column is faulty or ambiguous.
+        """
+        arrivals = getattr(self, "_arrivals", None)  # which an instance pickled by an earlier release lacks
+        if isinstance(arrivals, str):
+            raise SgapError(arrivals)
+        return np.arange(self.n_items) if arrivals is None else read_only(arrivals)
 
     @property
     def n_items(self) -> int:
@@ -155,7 +171,13 @@ class Instance:
         Raises:
             SgapError: The objective is code and not data, or the file cannot or may not be written.
         """
-        content = encode_instance(self._costs, self._budgets, self._objective, self._item_names, self._agent_names)
+        try:
+            order = self.recorded_order
+        except SgapError as error:
+            warnings.warn(f"{path} keeps the order of the rows, since {error}", stacklevel=2)
+            order = np.arange(self.n_items)
+        names = self._item_names, self._agent_names
+        content = encode_instance(self._costs, self._budgets, self._objective, *names, order)
         save_content(content, path, overwrite)
 
     def _assigned(self, assignment: Any) -> tuple[Ints, Ints]:
@@ -173,6 +195,24 @@ class Instance:
 
     def __repr__(self) -> str:
         return f"Instance({self.n_items} items, {self.n_agents} agents, {type(self._objective).__name__})"
+
+
+def content_key(instance: Instance) -> str:
+    """Its fingerprint. For an objective that is code, the values on a chain of sets stand in for it."""
+    if fingerprint := instance.fingerprint():
+        return fingerprint
+    state, n, m = instance.objective.start(), instance.n_items, instance.n_agents
+    gains = [state.commit(item, item % m) for item in range(min(n, 200))]
+    costs = hashlib.sha256(instance.costs.tobytes()).hexdigest()
+    return f"code-{derive_seed(costs, repr(instance.budgets.tolist()), repr(gains)):x}"
+
+
+def checked_order(name: str, order: Any, n_items: int) -> Ints:
+    """`order` as an array. Raises an SgapError about `name` unless it lists each item once."""
+    arrivals = integer_array(name, order)
+    if arrivals.shape != (n_items,) or (np.sort(arrivals) != np.arange(n_items)).any():
+        raise SgapError(f"{name} must list each of the items 0 to {n_items - 1} once")
+    return arrivals
 
 
 def _checked_names(what: str, names: Iterable[str] | None, count: int) -> Names:

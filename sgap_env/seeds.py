@@ -13,7 +13,9 @@ from sgap_env.support.arrays import Floats, Ints
 
 EVALUATION_SEEDS = 2**40
 TUNING_SEEDS = 2**41
+VALIDATION_SEEDS = TUNING_SEEDS + 2**40  # the upper half of that range
 TRAINING_SEEDS = 2**42
+SEEDS_PER_RUN = 2**20  # of the evaluation seeds
 SEED_MASK = 2**63 - 1
 
 INSTANCE_STREAM, ORDER_STREAM, CHOICE_STREAM = 1, 2, 3
@@ -31,6 +33,11 @@ def derive_seed(*parts: int | str) -> int:
     """
     digest = hashlib.blake2b("/".join(map(str, parts)).encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little") & SEED_MASK
+
+
+def training_seed(*parts: int | str) -> int:
+    """An instance seed from the training range, as a fixed function of the parts."""
+    return TRAINING_SEEDS + derive_seed(*parts) // 2
 
 
 @inlined

@@ -4,26 +4,21 @@ import functools
 import inspect
 from collections.abc import Callable, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any, cast
 
 from sgap_env.catalogues import Catalogue
 from sgap_env.errors import SgapError, unknown_keyword
 from sgap_env.families import CHALLENGE_FAMILIES, DEFAULT_FAMILY, SECOND_LEVEL, get_family
-from sgap_env.formats import load_instance
+from sgap_env.formats import InstanceLike as InstanceLike
+from sgap_env.formats import as_instance as as_instance
 from sgap_env.instance import Instance
+from sgap_env.logs.history import History
+from sgap_env.logs.windows import windows_of
 from sgap_env.seeds import CHOICE_STREAM, TRAINING_SEEDS, uniforms
 from sgap_env.support.importing import imported, is_import_path
 
-InstanceLike = Instance | str | PathLike[str]
 FamilyLike = str | Callable[..., Instance]
-
-
-def as_instance(instance: InstanceLike) -> Instance:
-    if isinstance(instance, Instance):
-        return instance
-    if isinstance(instance, str | PathLike):
-        return load_instance(instance)
-    raise SgapError(f"instance must be an Instance or a file's path; got {type(instance).__name__}")
 
 
 def own_generator(family: FamilyLike | None) -> Callable[..., Instance] | None:
@@ -55,6 +50,7 @@ class Source:
     draw: Callable[[int], Instance]
     n_agents: int
     catalogue: Catalogue | None = None  # that the instances are drawn from
+    history: History | None = None  # if they have a past and a future
     tuned_for: str | None = None  # under which name the baselines' settings for these instances are kept
 
     def __init__(
@@ -79,18 +75,87 @@ class Source:
         elif (generator := own_generator(family)) is not None:
             _check_keywords(generator, options)
             self.catalogue = generator if isinstance(generator, Catalogue) else None
+            self.history = generator if isinstance(generator, History) else None
             self.draw = functools.partial(_call_generator, generator, options)
-            self.n_agents = options.get("n_agents") or self.draw(TRAINING_SEEDS).n_agents
+            self.n_agents = options.get("n_agents") or (self.history or self.draw(TRAINING_SEEDS)).n_agents
         else:
             name = cast(str, DEFAULT_FAMILY if family is None else family)
             chosen = get_family(name)
             settings = chosen.settings(**options)
             self.catalogue = None if chosen.catalogue is None else chosen.catalogue(**settings)
+            self.history = None if chosen.history is None else chosen.history(**settings)
             self.tuned_for = name + SECOND_LEVEL if name in CHALLENGE_FAMILIES and settings["level"] == 2 else name
             self.draw, self.n_agents = functools.partial(chosen.recipe, **settings), settings["n_agents"]
 
+    @property
+    def aims_at_value(self) -> bool:
+        """Whether the aim is the mean value, whose ceiling is known, and not the mean ratio.
+
+        `typed` is a catalogue too, but belongs to the standard suite, which is scored by ratios.
+        """
+        return self.catalogue is not None and self.tuned_for != "typed"
+
     def _choose(self, seed: int) -> Instance:
         return self.fixed[int(uniforms(seed, CHOICE_STREAM, 1)[0] * len(self.fixed))]
+
+
+def takes_keyword(family: FamilyLike | None, name: str) -> bool:
+    """Whether it is a user's function that takes this keyword."""
+    if (generator := own_generator(family)) is None:
+        return False
+    try:
+        _check_keywords(generator, {name: None})
+    except SgapError:
+        return False
+    return True
+
+
+def names_keyword(family: FamilyLike | None, name: str) -> bool:
+    """Whether it is a user's function with a parameter of this very name."""
+    generator = own_generator(family)
+    return generator is not None and name in inspect.signature(generator).parameters
+
+
+def changed_options(family: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Those that are not the family's defaults."""
+    usual = get_family(family).settings()
+    return {name: value for name, value in options.items() if value is not None and value != usual[name]}
+
+
+def named_family(
+    family: FamilyLike | None, options: dict[str, Any], window: int | None = None, test_share: float | None = None
+) -> tuple[str, Source]:
+    """A name such as "gap 50x5 tightness=0.5", and the source. A user's function may take the last two as options."""
+    for name, value in (("window", window), ("test_share", test_share)):
+        if value is not None and not takes_keyword(family, name):
+            raise SgapError(f"{name} cuts a log, so it needs an instance and not a family")
+    family = DEFAULT_FAMILY if family is None else family
+    source = Source(family, None, options | {"window": window, "test_share": test_share})
+    if not isinstance(family, str) or is_import_path(family):
+        return family_name(family), source
+    words, changed = [family], changed_options(family, options)
+    if "n_items" in changed or "n_agents" in changed:
+        settings = get_family(family).settings(**changed)
+        words.append(f"{settings['n_items']}x{settings['n_agents']}")
+    words += [f"{name}={value}" for name, value in changed.items() if name not in ("n_items", "n_agents")]
+    return " ".join(words), source
+
+
+def given_source(
+    given: Any, options: dict[str, Any], window: int | None = None, test_share: float | None = None
+) -> tuple[str, Source]:
+    """From an instance, a path, a list of either, or a dict from one name to any of those. A window makes them logs."""
+    name = None
+    if isinstance(given, dict) and len(given) == 1:
+        ((name, given),) = given.items()
+    source = Source(None, list(given) if isinstance(given, list | tuple) else [given], options)
+    if name is None and isinstance(given, str | PathLike):
+        name = Path(given).name
+    elif name is None:
+        name = f"{len(source.fixed)} instances" if len(source.fixed) > 1 else "instance"
+    if window is None and test_share is not None:
+        raise SgapError("test_share splits a log, so it needs a window")
+    return str(name), source if window is None else Source(windows_of(source.fixed, window, test_share), None, {})
 
 
 def _check_keywords(generator: Callable[..., Instance], options: dict[str, Any]) -> None:

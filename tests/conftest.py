@@ -8,12 +8,13 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 ROOT = Path(__file__).resolve().parent.parent
+os.environ.setdefault("SGAP_DATA", str(ROOT.parent / "shared" / "data"))  # with it set, nothing is downloaded
 
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of public instances."""
-    folder = Path(os.environ.get("SGAP_DATA", ROOT.parent / "shared" / "data"))
+    folder = Path(os.environ["SGAP_DATA"])
     if not folder.is_dir():
         pytest.skip(f"the public instances are not in {folder}; set SGAP_DATA")
     return folder

@@ -86,6 +86,15 @@ def challenge_fingerprints():
     }
 
 
+def real_fingerprints():
+    """One hash of all instances of each task."""
+    from sgap_baselines.evaluation.tasks import Selection, make_tasks
+    from sgap_env.seeds import derive_seed
+
+    tasks = make_tasks(Selection(suite="real"))
+    return {task.name: derive_seed(*(each.fingerprint() for each in task.instances)) for task in tasks}
+
+
 def trajectory(family):
     """A seeded episode under fixed actions, with each observation as one weighted sum, and the next instance."""
     recorded = {}
@@ -194,7 +203,7 @@ def record_training(path, agent=None):
 
 
 if __name__ == "__main__":
-    from sgap_baselines import evaluate
+    from sgap_baselines import evaluate, tune
 
     recorders = {
         "inputs-v1.json": lambda path: write_lines(
@@ -210,6 +219,8 @@ if __name__ == "__main__":
         "inputs-v2.json": lambda path: write_lines(path, reader_steps()),
         "policy-v2": lambda path: record_training(path, "maskable-ppo"),
         "challenge-v1.json": lambda path: write_lines(path, challenge_fingerprints()),
+        "real-v1.json": lambda path: write_lines(path, real_fingerprints()),
+        "settings-v1.json": lambda path: tune("threshold", "whale", n_items=20, generations=2, episodes=16, out=path),
     }
     for family in FAMILIES.keys() - recorded_trajectories().keys():
         write_lines(FIXTURES / f"trajectories-v0-{family}.json", {family: trajectory(family)})

@@ -9,12 +9,15 @@ from typing import Any
 
 from sgap_env import SgapError
 from sgap_env.errors import unknown_name
+from sgap_env.families import REAL_FAMILIES
 from sgap_env.source import FamilyLike, family_name
 from sgap_env.support.arrays import real_number, whole_number
 
 ABLATIONS = ("history", "prices", "overlap", "outlook", "terms", "privileged", "soap")
 DEFAULT_AGENT, READER = "prices", "reader"
 AGENTS_FILE = Path(__file__).with_name("agents.toml")
+# On real data, which is scarce. Chosen on the validation episodes of the four real families.
+FINE_TUNING: dict[str, Any] = {"steps": 3_000_000, "validate_every": 500_000, "learning_rate": 0.002, "entropy": 0.025}
 # The settings that only the default agent has.
 _OF_PRICES = (
     "hidden",
@@ -66,6 +69,9 @@ class TrainConfig:
         agent: Who learns: "prices" or "reader", which are ours, or the stock "ppo", "maskable-ppo", "recurrent-ppo"
             or "dqn". The settings from `hidden` to `balance`, and `without`, are those of "prices" alone.
         agent_settings: For any other agent, changes to its settings in `agents.toml`.
+        window: Treat each file as a log, and train on windows of this many items from its past. The end of the past
+            validates.
+        test_share: The share of a log that is its future, which training never sees; 0.4 by default.
 
     Raises:
         SgapError: A setting has the wrong type or is out of range, or `copies` does not go with `twins` or
@@ -98,6 +104,8 @@ class TrainConfig:
     without: tuple[str, ...] = ()
     agent: str = DEFAULT_AGENT
     agent_settings: dict[str, Any] = field(default_factory=dict)
+    window: int | None = None
+    test_share: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("families", "instances", "without"):
@@ -125,7 +133,10 @@ class TrainConfig:
             raise SgapError(f"copies ({self.copies}) must be a multiple of twins ({self.twins})")
         if self.copies * self.rollout % self.batch_size == 1:
             raise SgapError("copies * rollout leaves a last batch of one step; change batch_size")
-
+        if self.window is not None and (whole_number("window", self.window, 1) and not self.instances):
+            raise SgapError("window cuts a log, so it needs an instance and not a family")
+        if self.test_share is not None and self.window is None:
+            raise SgapError("test_share splits a log, so it needs a window")
         self._check_agent()
 
     def _check_agent(self) -> None:
@@ -153,17 +164,22 @@ class TrainConfig:
         description = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         description["families"] = tuple(map(family_name, self.families))
         description["agent_settings"] = self.settings_of_agent()
-        unused = ("agent", "agent_settings") if self.agent == DEFAULT_AGENT else _OF_PRICES
+        unused: tuple[str, ...] = ("agent", "agent_settings") if self.agent == DEFAULT_AGENT else _OF_PRICES
+        unused += ("window", "test_share") if self.window is None else ()
         return {name: value for name, value in description.items() if name not in unused}
 
     @classmethod
     def usual(cls, **settings: Any) -> "TrainConfig":
-        """A config whose `steps` and `validate_every` default to those that suit its agent.
+        """A config whose defaults suit its agent, or the fine-tuning of the default agent on real data.
 
         Args:
             **settings: As for the class.
         """
-        usual = _agents().get(str(settings.get("agent")), {})
+        given = cls(**settings)
+        is_real = given.window is not None or any(family in REAL_FAMILIES for family in given.families)
+        if given.agent == DEFAULT_AGENT and given.init is not None and is_real:
+            return cls(**FINE_TUNING | settings)
+        usual = _agents().get(given.agent, {})
         return cls(**{name: usual[name] for name in ("steps", "validate_every") if name in usual} | settings)
 
     @classmethod

@@ -1,12 +1,22 @@
 """From a name, a folder or a model file to a policy."""
 
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sgap_agents.playing.folder import POLICY_FORMAT, POLICY_VERSION, Arrays, check_weights, read_arrays
+from sgap_agents.playing.folder import (
+    POLICY_FORMAT,
+    POLICY_VERSION,
+    TRAINING_FILE,
+    TRAINING_FORMAT,
+    TRAINING_VERSION,
+    Arrays,
+    check_weights,
+    read_arrays,
+)
 from sgap_agents.playing.inputs import INPUTS_VERSION
 from sgap_agents.playing.policy import LearnedPolicy, weight_shapes
 from sgap_agents.playing.reader import READER_INPUTS_VERSION, ReaderPolicy, reader_shapes
@@ -15,6 +25,8 @@ from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.registry import SHIPPED
 from sgap_env import SgapError
 from sgap_env.errors import MissingExtraError, require_extra
+from sgap_env.logs.history import checked_extents
+from sgap_env.support.arrays import MAX_PAIRS
 from sgap_env.support.files import read_record
 
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
@@ -58,11 +70,26 @@ def load_policy(
     weights = read_arrays(path / "weights.npz")
     stochastic = bool(record.get("stochastic")) if deterministic is None else not deterministic
     try:
-        return _policy(record, weights, stochastic)
+        policy = _policy(record, weights, stochastic)
     except MissingExtraError:
         raise
     except SgapError as error:
         raise SgapError(f"{path}: {error}") from None
+    policy.learned_from = _learned_from(path / TRAINING_FILE)
+    return policy
+
+
+def _learned_from(path: Path) -> dict[str, int]:
+    """An earlier release recorded only the fingerprints of the files, and trained on all their items."""
+    if not path.exists():
+        return {}
+    try:
+        record = read_record(path, TRAINING_FORMAT, TRAINING_VERSION)
+        files = record.get("configuration", {}).get("instance_fingerprints", [])
+        return checked_extents(record.get("learned_from", dict.fromkeys(files, MAX_PAIRS)))
+    except (SgapError, AttributeError, TypeError) as error:
+        warnings.warn(f"{path} is damaged ({error}), so no table can mark its policy as in-sample", stacklevel=3)
+        return {}
 
 
 def _policy(record: dict[str, Any], weights: Arrays, stochastic: bool) -> Policy:

@@ -9,6 +9,7 @@ from sgap_baselines.policies.base import BatchPolicy, Policy
 from sgap_baselines.policies.registry import make_policy, proven_ratio
 from sgap_baselines.solvers.continuous_greedy import continuous_greedy
 from sgap_baselines.solvers.offline import solve_offline
+from sgap_baselines.tuning.run import tune
 
 __all__ = [
     "BatchPolicy",
@@ -22,4 +23,5 @@ __all__ = [
     "run_episode",
     "solve_offline",
     "stress",
+    "tune",
 ]

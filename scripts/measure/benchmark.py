@@ -29,8 +29,8 @@ from public_data import adwords
 from sgap_baselines import adapt, continuous_greedy, evaluate, make_policy, run_episode, solve_offline
 from sgap_baselines.evaluation.tasks import Selection, make_tasks
 from sgap_baselines.evaluation.work import Spot, cases_at
-from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.playing.play import play, play_singly
+from sgap_baselines.playing.workers import Workers
 from sgap_baselines.solvers import lp
 from sgap_baselines.solvers.highs import AssignmentModel
 from sgap_env import Instance, generate, load_instance

@@ -13,7 +13,7 @@ from sgap_baselines import evaluate
 from sgap_baselines.evaluation.records import Row
 from sgap_baselines.evaluation.tasks import suites
 from sgap_baselines.evaluation.wording import interval
-from sgap_baselines.evaluation.workers import Workers
+from sgap_baselines.playing.workers import Workers
 from sgap_env.families import DEFAULT_FAMILY, ORDINARY_FAMILIES
 
 TUNED = ["msvv", *PRICED]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sgap_agents.config import TrainConfig
-from sgap_baselines.evaluation.workers import Workers
+from sgap_baselines.playing.workers import Workers
 from sgap_baselines.report.tables import markdown_table
 
 ROOT = Path(__file__).resolve().parents[2]

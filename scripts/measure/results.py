@@ -27,8 +27,8 @@ from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.statistics import estimate
 from sgap_baselines.evaluation.tasks import Selection, Task, make_tasks
 from sgap_baselines.evaluation.wording import interval, marks
-from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
+from sgap_baselines.playing.workers import Workers
 from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
 from sgap_env.seeds import EVALUATION_SEEDS

@@ -14,7 +14,7 @@ import numpy as np
 
 from sgap_baselines.evaluation import bounds
 from sgap_baselines.evaluation.tasks import Selection, Task, make_tasks, suites
-from sgap_baselines.evaluation.workers import Workers
+from sgap_baselines.playing.workers import Workers
 from sgap_baselines.solvers.offline import solve_offline
 from sgap_baselines.solvers.precision import FIT_MARGIN, OPTIMAL_GAP
 from sgap_baselines.solvers.trust import check_bound
@@ -65,7 +65,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--tighten", type=float, metavar="EFFORT")
     arguments = parser.parse_args()
-    tasks = [task for suite in suites() for task in make_tasks(Selection(suite=suite))]
+    tasks = [task for suite in suites() for task in make_tasks(Selection(suite=suite)) if not task.has_exact_optima]
     instances = {str(instance.fingerprint()): instance for task in tasks for instance in task.instances}
     entries = {key: entry for key, entry in bounds.shipped().items() if key in instances}
 

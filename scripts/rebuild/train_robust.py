@@ -17,13 +17,14 @@ from sgap_agents.config import TrainConfig
 from sgap_agents.loading import SHIPPED_FOLDER, load_policy
 from sgap_agents.playing.policy import LearnedPolicy
 from sgap_agents.training import train
-from sgap_agents.training.mixture import VALIDATION_SEEDS, Mixture
+from sgap_agents.training.mixture import Mixture
 from sgap_baselines import stress
 from sgap_baselines.adversary.space import DIMENSIONS, N_CLASSES, STRESS_STARTS, ClassPoint, decode
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES, STRESS_FAMILIES
 from sgap_env.objectives import Linear
+from sgap_env.seeds import VALIDATION_SEEDS
 from sgap_env.support.files import write_atomically
 
 SEARCH_SEEDS = 1000

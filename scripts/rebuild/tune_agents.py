@@ -15,7 +15,7 @@ import numpy as np
 
 from sgap_agents.config import TrainConfig
 from sgap_agents.training import train
-from sgap_baselines.evaluation.workers import Workers
+from sgap_baselines.playing.workers import Workers
 from sgap_env.seeds import derive_seed
 
 RUNS = Path(__file__).resolve().parents[2] / "runs" / "tune-agents"

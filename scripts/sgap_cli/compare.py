@@ -16,12 +16,20 @@ def compare(
     items: shared.Items = None,
     agents: shared.Agents = None,
     option: shared.FamilyOptions = None,
-    instance: Annotated[list[Path] | None, Option(help="An instance file. Repeat it for a set.")] = None,
+    instance: shared.Instances = None,
     index: shared.Index = 0,
     format: shared.Format = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
-    suite: Annotated[str | None, Option(help="quick, standard, stress, scale or challenge.")] = None,
+    window: shared.Window = None,
+    test_share: shared.TestShare = None,
+    order: Annotated[
+        str | None, Option(help="random, or recorded to play the items as they came.  [default: random]")
+    ] = None,
+    tune: Annotated[
+        bool | None, Option(help="First tune the baselines for these instances.  [default: only with --window]")
+    ] = None,
+    suite: Annotated[str | None, Option(help="quick, standard, stress, scale, challenge or real.")] = None,
     policy: Annotated[
         list[str] | None,
         Option(
@@ -29,7 +37,9 @@ def compare(
             "[default: baselines, generalist]"
         ),
     ] = None,
-    instances: Annotated[int | None, Option(help="Instances of the family.  [default: 20]")] = None,
+    instances: Annotated[
+        int | None, Option(help="Instances of a family, or windows of a log.  [default: 20, or up to 200]")
+    ] = None,
     orders: Annotated[int | None, Option(help="Orders per instance.  [default: 5, or up to 200 for a file]")] = None,
     seed: Annotated[int, Option(help="Picks the evaluation instances and orders.")] = 0,
     node_limit: Annotated[
@@ -63,7 +73,7 @@ def compare(
             scheduler=scheduler,
             node_limit=node_limit,
             progress=report,
-            **settings,
+            **shared.with_flags(settings, window=window, test_share=test_share, order=order, tune=tune),
         )
     print(results.as_json().rstrip() if as_json else results.table(effort))
     for failure in results.failures:

@@ -8,19 +8,21 @@ def list_choices() -> None:
     from sgap_baselines import proven_ratio
     from sgap_baselines.evaluation.tasks import suites
     from sgap_baselines.policies.registry import BASELINES, SHIPPED
-    from sgap_env.families import CHALLENGE_FAMILIES, FAMILIES
+    from sgap_env.families import CHALLENGE_FAMILIES, FAMILIES, REAL_FAMILIES
 
     print("Families (items x agents)")
-    for name, family in FAMILIES.items():
+    for name, family in (FAMILIES | REAL_FAMILIES).items():
         options = ", ".join(f"{key}={option.default}" for key, option in family.options.items())
         summary = family.summary
         if family.optimum is not None:
             summary = f"Stress: {summary}"
         if name in CHALLENGE_FAMILIES:
             summary = f"Challenge: {summary}"
-        print(f"  {name:11} {family.n_items:3} x {family.n_agents:<2}  {summary}")
+        if name in REAL_FAMILIES:
+            summary = f"Real: {summary}"
+        print(f"  {name:12} {family.n_items:3} x {family.n_agents:<2}  {summary}")
         if options:
-            print(f"{'':24}{options}")
+            print(f"{'':25}{options}")
     print("\nPolicies (proven ratio, where its conditions hold)")
     summaries = {name: (inspect.getdoc(kind) or "").splitlines()[0] for name, kind in BASELINES.items()}
     for name, summary in (summaries | SHIPPED).items():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import typer
 
-from sgap_cli import compare, listing, play, report, solve, stress, train
+from sgap_cli import compare, listing, play, report, solve, stress, train, tune
 from sgap_cli.terminal import say
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (compare.compare, train.train, solve.solve, report.report, stress.stress, play.play):
+for command in (compare.compare, train.train, tune.tune, solve.solve, report.report, stress.stress, play.play):
     app.command()(command)
 app.command("list")(listing.list_choices)
 
@@ -66,7 +66,7 @@ def main() -> None:
         say(f"error: out of memory{cause}. Use a smaller instance, fewer --jobs or more memory")
         sys.exit(1)
     except Exception as error:
-        from sgap_baselines.evaluation.workers import WorkerLostError
+        from sgap_baselines.playing.workers import WorkerLostError
         from sgap_env import SgapError
 
         if isinstance(error, SgapError):

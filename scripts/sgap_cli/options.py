@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-POLICY_HELP = "A name, a training folder, a .zip or module:attribute, with options as in feasible-subgap,solver=exact."
+POLICY_HELP = "A name, training folder, settings file, .zip or module:attribute, with options as in resolve,wait=0.1."
 
 Family = Annotated[
     str | None, Option(help="A family from sgap list, or your own as module:function.  [default: coverage]")
@@ -16,6 +16,14 @@ Agents = Annotated[int | None, Option(help="Agents per instance of the family.")
 FamilyOptions = Annotated[
     list[str] | None, Option("--option", metavar="NAME=VALUE", help="A family option, such as tightness=0.5.")
 ]
+Instances = Annotated[list[Path] | None, Option(metavar="FILE", help="An instance file. Repeat it for more.")]
+Window = Annotated[
+    int | None,
+    Option(
+        help="Treat each file as a log, in windows of this many items. Its past is for learning, its future for tests."
+    ),
+]
+TestShare = Annotated[float | None, Option(help="The share of a log that is its future.  [default: 0.4]")]
 Index = Annotated[int, Option(help="Which problem of the file, counting from 0.")]
 Format = Annotated[
     str | None, Option("--format", help="The file's format, such as csv, orlib or knapsack.  [default: detected]")
@@ -70,6 +78,16 @@ def family_options(
             raise unknown_name("family option", name, known)
     sizes = {"n_items": items, "n_agents": agents}
     return {name: size for name, size in sizes.items() if size is not None} | options
+
+
+def with_flags(options: dict[str, Any], **flags: Any) -> dict[str, Any]:
+    """One set of keywords. A user's family may have an option with a flag's name, but not both may be given."""
+    from sgap_env import SgapError
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    for name in given.keys() & options.keys():
+        raise SgapError(f"{name} is given twice, as a flag and as an option of the family")
+    return options | given
 
 
 def load_files(

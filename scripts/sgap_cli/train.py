@@ -25,14 +25,18 @@ def train(
     items: shared.Items = None,
     agents: shared.Agents = None,
     option: shared.FamilyOptions = None,
-    instance: Annotated[list[Path] | None, Option(help="An instance file. Repeat it for more.")] = None,
+    instance: shared.Instances = None,
     index: Annotated[int | None, Option(help="Which problem of each file, counting from 0.")] = None,
+    window: shared.Window = None,
+    test_share: shared.TestShare = None,
     agent: Annotated[
         str | None,
         Option(help="Ours, prices or reader, or the stock ppo, maskable-ppo, recurrent-ppo or dqn.  [default: prices]"),
     ] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings. Flags override it.")] = None,
-    steps: Annotated[int | None, Option(help="Environment steps.  [default: 12 million, or the agent's own]")] = None,
+    steps: Annotated[
+        int | None, Option(help="Environment steps.  [default: 12 million; less for other agents and real data]")
+    ] = None,
     seed: Annotated[int | None, Option(help="The same seed gives the same weights.  [default: 0]")] = None,
     seeds: Annotated[
         str | None, Option(help="Train several, into OUT/seed-N: a count such as 3, or a list such as 0,1,5.")
@@ -42,6 +46,9 @@ def train(
     scheduler: shared.Scheduler = None,
     out: Annotated[Path, Option(help="A folder for the policy. The same command resumes in it.")] = Path("runs/policy"),
     compare: Annotated[bool, Option(help="End with the comparison against the baselines.")] = True,
+    tune: Annotated[
+        bool, Option(help="For that, tune the baselines on the same data, unless they ship tuned for it.")
+    ] = True,
 ) -> None:
     """Train a policy, and compare it with the baselines."""
     from sgap_agents.config import TrainConfig, read_settings
@@ -53,6 +60,7 @@ def train(
         raise SgapError("give --seed or --seeds, not both")
     given = {} if config is None else read_settings(config)
     flags: dict[str, Any] = {"index": index, "steps": steps, "seed": seed, "init": init, "agent": agent}
+    flags |= {"window": window, "test_share": test_share}
     if family or instance:
         flags |= {"families": family or (), "instances": instance or ()}
     settings = TrainConfig.usual(**given | {name: value for name, value in flags.items() if value is not None})
@@ -73,7 +81,7 @@ def train(
                 }
             )
             _train_several(runs, jobs, scheduler, report)
-        tables = _comparisons(settings, out, jobs, scheduler, report) if compare else []
+        tables = _comparisons(settings, out, tune, jobs, scheduler, report) if compare else []
     print("\n\n".join([*tables, f"The policy is in {out}. Use it with: sgap compare --policy {out}"]))
 
 
@@ -98,7 +106,7 @@ def _train_one(settings: "TrainConfig", out: Path, report: Report | None = None)
 
 
 def _train_several(runs: dict[Path, "TrainConfig"], jobs: int, scheduler: str | None, report: Report) -> None:
-    from sgap_baselines.evaluation.workers import Workers
+    from sgap_baselines.playing.workers import Workers
 
     here = report if jobs == 1 and scheduler is None else None
     calls = [(out, functools.partial(_train_in, Path.cwd(), settings, out, here)) for out, settings in runs.items()]
@@ -114,10 +122,12 @@ def _train_in(folder: Path, settings: "TrainConfig", out: Path, report: Report |
         _train_one(settings, out, report)
 
 
-def _comparisons(settings: "TrainConfig", out: Path, jobs: int, scheduler: str | None, report: Report) -> list[str]:
+def _comparisons(
+    settings: "TrainConfig", out: Path, tune: bool, jobs: int, scheduler: str | None, report: Report
+) -> list[str]:
     from sgap_baselines import evaluate
     from sgap_env.families import DEFAULT_FAMILY
-    from sgap_env.source import Source
+    from sgap_env.source import Source, names_keyword
 
     files = (
         shared.load_files([Path(path) for path in settings.instances], settings.index, None, None, None)
@@ -127,9 +137,11 @@ def _comparisons(settings: "TrainConfig", out: Path, jobs: int, scheduler: str |
     families = dict.fromkeys(settings.families or (() if files else (DEFAULT_FAMILY,)))
     tasks: list[dict[str, Any]] = [{"family": name, **settings.options} for name in families]
     for task in tasks:
-        if task["family"] != "typed" and Source(task["family"], None, settings.options).catalogue is not None:
+        if Source(task["family"], None, settings.options).aims_at_value:
             task |= CATALOGUE_COMPARISON
+        if not names_keyword(task["family"], "tune"):
+            task.setdefault("tune", tune)
     if files:
-        tasks.append({"instance": files})
+        tasks.append({"instance": files, "window": settings.window, "test_share": settings.test_share, "tune": tune})
     policies = {"learned": str(out.resolve()), "baselines": "baselines"}
     return [str(evaluate(policies, jobs=jobs, scheduler=scheduler, progress=report, **task)) for task in tasks]

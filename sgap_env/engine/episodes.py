@@ -11,13 +11,13 @@ from sgap_env.engine import dynamics, tables
 from sgap_env.engine.features import N_FEATURES
 from sgap_env.engine.tables import DECIDED, GAIN, GENERAL, N_ITEMS, ROW, Tables
 from sgap_env.errors import SgapError, unknown_name
-from sgap_env.instance import Instance
+from sgap_env.instance import Instance, checked_order
 from sgap_env.objectives import State
 from sgap_env.objectives.kernels import Packed, memory_size
 from sgap_env.objectives.packed import PackedObjective
 from sgap_env.seeds import SEED_MASK, TRAINING_SEEDS
 from sgap_env.source import Source, as_instance
-from sgap_env.support.arrays import Bools, Floats, Ints, integer_array
+from sgap_env.support.arrays import Bools, Floats, Ints
 
 OBSERVATION_FORMS = ("dict", "features")
 _BOUND = 1e300
@@ -97,7 +97,7 @@ class Episodes:
             instance = self.source.draw(seed)
         if len(instance._budgets) != self.n_agents:
             self._check_agents(instance)
-        arrivals = _RANDOM_ORDER if order is None else _checked_order(order, instance.n_items)
+        arrivals = _RANDOM_ORDER if order is None else checked_order("order", order, instance.n_items)
         objective = instance._objective
         f = objective._packed if isinstance(objective, PackedObjective) else _NOT_PACKED
         row = self._row_for(copy, instance)
@@ -228,10 +228,3 @@ class Episodes:
                 extra = max(width - table.shape[1], table.shape[1] // 8)
                 wider[name] = np.pad(table, ((0, 0), (0, extra)), constant_values=-1)
         self.tables = self.tables._replace(**wider)
-
-
-def _checked_order(order: Any, n_items: int) -> Ints:
-    arrivals = integer_array("order", order)
-    if arrivals.shape != (n_items,) or (np.sort(arrivals) != np.arange(n_items)).any():
-        raise SgapError(f"order must list each of the items 0 to {n_items - 1} once")
-    return arrivals

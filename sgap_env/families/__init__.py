@@ -5,6 +5,7 @@ from typing import Any
 from sgap_env.errors import unknown_name
 from sgap_env.families import challenge, diminishing, linear, stress, topics, typed
 from sgap_env.families.base import Family
+from sgap_env.families.real import REAL_FAMILIES as REAL_FAMILIES
 from sgap_env.instance import Instance
 from sgap_env.seeds import SEED_MASK
 from sgap_env.support.arrays import whole_number
@@ -38,9 +39,10 @@ STRESS_FAMILIES = tuple(name for name, family in FAMILIES.items() if family.opti
 
 
 def get_family(name: str) -> Family:
-    if not isinstance(name, str) or name not in FAMILIES:
-        raise unknown_name("family", name, FAMILIES)
-    return FAMILIES[name]
+    known = FAMILIES | REAL_FAMILIES
+    if not isinstance(name, str) or name not in known:
+        raise unknown_name("family", name, known)
+    return known[name]
 
 
 def generate(

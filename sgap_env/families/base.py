@@ -8,6 +8,7 @@ from sgap_env.catalogues import Catalogue
 from sgap_env.catalogues.draws import Draws as Draws
 from sgap_env.errors import unknown_keyword, unknown_name
 from sgap_env.instance import Instance
+from sgap_env.logs.history import History
 from sgap_env.support.arrays import check_size, real_number, whole_number
 
 
@@ -46,6 +47,7 @@ class Family:
         entries_per_pair: From the settings, how many numbers the objective keeps for a pair, to refuse huge sizes.
         optimum: Gives an instance's optimum by construction. Setting it makes this a stress family.
         catalogue: From the settings, the `Catalogue` that the recipe draws from, if it has one.
+        history: From the settings, the data that the recipe draws from, if that has a past and a future.
     """
 
     summary: str
@@ -56,6 +58,7 @@ class Family:
     entries_per_pair: Callable[[dict[str, Any]], int] = lambda settings: 1
     optimum: Callable[[Instance], float] | None = None  # stress families know theirs
     catalogue: Callable[..., Catalogue] | None = None
+    history: Callable[..., History] | None = None
 
     def settings(self, n_items: int | None = None, n_agents: int | None = None, **options: Any) -> dict[str, Any]:
         """All arguments of the recipe but the seed, checked and with the defaults filled in."""

@@ -19,6 +19,7 @@ from sgap_env.support.arrays import whole_number
 __all__ = ["FORMATS", "load_instance", "save_instance"]
 
 FORMATS = ("json", "csv", "tsv", "xlsx", *benchmarks.LAYOUTS)
+InstanceLike = Instance | str | PathLike[str]
 MAX_BYTES = 4 * 2**30
 _LOG = logging.getLogger(__name__)
 
@@ -68,6 +69,14 @@ def load_instance(
     for doubt in reading.doubts:
         warnings.warn(f"{doubt} ({path})", stacklevel=2)
     return instance
+
+
+def as_instance(instance: InstanceLike) -> Instance:
+    if isinstance(instance, Instance):
+        return instance
+    if isinstance(instance, str | PathLike):
+        return load_instance(instance)
+    raise SgapError(f"instance must be an Instance or a file's path; got {type(instance).__name__}")
 
 
 def _what_was_tried(reading: Reading) -> str:

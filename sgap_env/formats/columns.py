@@ -21,6 +21,7 @@ SYNONYMS = {
 }
 NUMBER_ROLES = ("value", "cost", "budget")
 _NAME_ROLES = ("item", "agent")
+_TIME_TITLES = ("time", "timestamp", "datetime", "arrivaltime", "arrival", "date")
 _COLUMNS_SHOWN = 12
 _LEAST_LIKENESS = 0.74  # of a misspelt header
 
@@ -94,6 +95,7 @@ class Columns:
 
     Attributes:
         positions: The column of each role that has one.
+        times: The columns whose title is one for a time of arrival.
 
     Raises:
         SgapError: A needed column is missing, or two could have the same role.
@@ -113,6 +115,7 @@ class Columns:
         self._own = set(self.positions)
         self._take_synonyms()
         self._refuse_near_misses()
+        self.times = [position for position, word in enumerate(map(_letters, header)) if word in _TIME_TITLES]
 
     def _take_synonyms(self) -> None:
         self._take("item")
@@ -160,13 +163,19 @@ class Columns:
         seen = _listed([title for title in self._titles if title])
         return SgapError(f"line {self._line}: {cause}. The columns seen are {seen}")
 
+    def doubt_about_times(self) -> str:
+        """Why several such columns give no order. A time of day beside a date, for one, would give a wrong one."""
+        return f"each of {self._named(self.times)} could give the order of arrival; rename all but one, or join them"
+
     def report_roles(self, reading: Reading) -> None:
         """Record which column is what, with a doubt for synonyms that were taken or passed over."""
         taken = {
             role: f"{self._named([self.positions[role]])} as {role}" for role in SYNONYMS if role in self.positions
         }
         reading.details.append("columns " + ", ".join(role if role in self._own else taken[role] for role in taken))
-        if unused := self._unused():
+        if len(self.times) == 1:
+            reading.details.append(f"{self._named(self.times)} for the recorded order")
+        if unused := [position for position in self._unused() if [position] != self.times]:
             reading.details.append(f"not used: {self._named(unused)}")
         if synonyms := [taken[role] for role in taken if role not in self._own]:
             reading.doubts.append(f"columns were taken by their meaning: {', '.join(synonyms)}")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgap_env.errors import SgapError, unknown_name
-from sgap_env.instance import Instance
+from sgap_env.instance import Instance, checked_order
 from sgap_env.objectives import Objective
 from sgap_env.objectives.saving import FORMAT, OBJECTIVE_TYPES, VERSION
 from sgap_env.support.arrays import checked_array, integer_array, whole_number
@@ -39,7 +39,11 @@ def read_json(text: str) -> Instance:
         costs = checked_array("costs", rows, ("item", "agent"), infinite=True)
         names = {key: _field(record, key, list) for key in ("item_names", "agent_names") if record.get(key) is not None}
         objective = _objective(_field(record, "objective", dict), costs.shape)
-        return Instance(costs, _field(record, "budgets", list), objective, **names)
+        instance = Instance(costs, _field(record, "budgets", list), objective, **names)
+        if record.get("recorded_order") is not None:
+            order = list(map(_whole, _field(record, "recorded_order", list)))
+            instance._arrivals = checked_order("recorded_order", order, instance.n_items)
+        return instance
     except json.JSONDecodeError as error:
         raise SgapError(
             f"line {error.lineno}, column {error.colno}: the JSON is invalid or cut short ({error.msg})"

@@ -13,6 +13,7 @@ from sgap_env.formats.columns import NUMBER_ROLES, Columns
 from sgap_env.formats.covers import read_covers
 from sgap_env.formats.number_cells import NumberReader, holds_number
 from sgap_env.formats.reading import Reading
+from sgap_env.formats.times import Times
 from sgap_env.instance import Instance
 from sgap_env.objectives import Coverage, Linear, Objective
 from sgap_env.support.arrays import Floats, Ints, check_size
@@ -43,6 +44,7 @@ def read_table(rows: Rows, delimiter: str | None, decimal: str | None, reading: 
 
     pairs, widths = _Pairs(NumberReader(delimiter, decimal, reading), reading), _Widths(header)
     titles = {role: clean_text(header[position]) for role, position in columns.positions.items()}
+    times = {position: Times(clean_text(header[position]), delimiter, decimal) for position in columns.times}
     for line, raw in itertools.chain(sample, rows):
         cells = [clean_text(cell) if cell is None or isinstance(cell, str) else cell for cell in raw]
         if all(cell == "" for cell in cells):
@@ -54,14 +56,19 @@ def read_table(rows: Rows, delimiter: str | None, decimal: str | None, reading: 
             continue
         if row == titles:
             raise SgapError(f"line {line} repeats the header; a file holds one table")
-        pairs.add(line, row)
+        item = pairs.add(line, row)
+        for position, column in times.items():
+            column.add(item, cells[position] if position < len(cells) else "", line)
         if not pairs.given >= {"cost", "budget"}:
             numeric.update(_new_numeric(cells, numeric))
     if not pairs.lines:
         raise SgapError(f"there are no rows below the header on line {header_line}")
     if defaulted := [role for role in ("cost", "budget") if role not in pairs.given]:
         columns.report_defaults(defaulted, numeric, reading)
-    return pairs.instance()
+    instance = pairs.instance()
+    for column in times.values():
+        instance._arrivals = column.order() if len(times) == 1 else columns.doubt_about_times()
+    return instance
 
 
 def _new_numeric(cells: Iterable[Any], known: set[int]) -> list[int]:
@@ -83,7 +90,8 @@ class _Pairs:
         self._items, self._agents = Names("item", reading), Names("agent", reading)
         self._covers: list[str] = []
 
-    def add(self, line: int, row: dict[str, Any]) -> None:
+    def add(self, line: int, row: dict[str, Any]) -> int:
+        """Gives the number of the row's item."""
         for role, cell in row.items():
             if fault := fault_of(cell):
                 wanted = "number" if role in NUMBER_ROLES else "name"
@@ -100,6 +108,7 @@ class _Pairs:
             elif role == "value":
                 raise SgapError(f"line {line}: the value is empty")
             self._numbers.add(role, cell, line)
+        return self._items.mentions[-1]
 
     def instance(self) -> Instance:
         """Every cell has been checked, so the dense arrays are made once and adopted."""

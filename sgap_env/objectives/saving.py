@@ -10,7 +10,7 @@ import numpy as np
 
 from sgap_env.errors import SgapError
 from sgap_env.objectives import Concave, Coverage, FacilityLocation, Linear, LogDet, Objective, WeightedSum
-from sgap_env.support.arrays import Floats
+from sgap_env.support.arrays import Floats, Ints
 from sgap_env.support.files import write_atomically
 
 FORMAT, VERSION = "sgap-instance", 1
@@ -31,6 +31,7 @@ def encode_instance(
     objective: Objective,
     item_names: Sequence[str] | None,
     agent_names: Sequence[str] | None,
+    recorded_order: Ints,
 ) -> bytes:
     """The content of the file for an instance with these parts.
 
@@ -46,6 +47,8 @@ def encode_instance(
         "item_names": item_names,
         "agent_names": agent_names,
     }
+    if (np.diff(recorded_order) < 0).any():
+        record["recorded_order"] = recorded_order.tolist()
     return (json.dumps(record, allow_nan=False) + "\n").encode()
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_COLUMNS = 50_000_000
 MAX_DIMENSIONS = 2_000
+_MANY_COLUMNS = 20_000  # past this, a pass over all of them is most of the time of restricting to a few items
 # Past this, the identity is lost to rounding beside v v' and gains come out wrong.
 MAX_FEATURE = 1e8
 
@@ -72,6 +73,8 @@ class _SparseObjective(PackedObjective):
 
     def _restrict(self, items: Ints) -> Self:
         f = self._packed
+        if len(f.columns) > _MANY_COLUMNS:
+            f, items = _without_other_items(f, items), np.arange(len(items))
         return self._trusted(Packed(f.kind, f.n_agents, *_canonical_rows(f, items), f.zero_one), len(items))
 
     def _refuse_above(self, limit: float, name: str, column: str, advice: str) -> None:
@@ -196,6 +199,16 @@ def _sparse_rows(name: str, column: str, matrix: Any, signed: bool) -> tuple[Int
         raise SgapError(f"{name}: the entry of row {row}, {column} {rows.indices[fault[0]]} {fault[1]}")
     indptr, indices = rows.indptr.astype(np.int64, copy=False), rows.indices.astype(np.int32, copy=False)
     return indptr, indices, rows.data, rows.shape[1]
+
+
+def _without_other_items(f: Packed, items: Ints) -> Packed:
+    """These items' rows and the columns that they touch, in a time that does not grow with the others."""
+    rows = (items[:, None] * f.n_agents + np.arange(f.n_agents)).ravel()
+    lengths = f.indptr[rows + 1] - f.indptr[rows]
+    indptr = np.concatenate(([0], np.cumsum(lengths)))
+    entries = np.repeat(f.indptr[rows] - indptr[:-1], lengths) + np.arange(indptr[-1])
+    touched, indices = np.unique(f.indices[entries], return_inverse=True)
+    return f._replace(indptr=indptr, indices=indices.astype(np.int32), data=f.data[entries], columns=f.columns[touched])
 
 
 @compiled

@@ -11,6 +11,13 @@ from typing import Any
 from sgap_env.errors import SgapError
 
 
+def cache_folder() -> Path:
+    """Where downloads, bounds and tuning are kept between runs."""
+    import platformdirs
+
+    return Path(os.environ.get("SGAP_CACHE") or platformdirs.user_cache_dir("sgap-env"))
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Leave either the old file or the whole new one."""
     temporary = path.with_name(f".{uuid.uuid4().hex}.partial")

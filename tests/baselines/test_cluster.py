@@ -13,7 +13,7 @@ from distributed import LocalCluster
 
 from sgap_agents import load_policy
 from sgap_baselines import evaluate
-from sgap_baselines.evaluation.workers import WorkerLostError, Workers
+from sgap_baselines.playing.workers import WorkerLostError, Workers
 
 RUN = {"family": "gap", "n_items": 30, "n_agents": 2, "instances": 4, "orders": 70}
 

@@ -13,6 +13,7 @@ from sgap_env import SgapError
 from sgap_env.support.files import write_atomically
 
 # Version 2 adds stock agents. Our own networks are still written as version 1.
+TRAINING_FILE, TRAINING_FORMAT, TRAINING_VERSION = "training.json", "sgap-training", 1
 POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 2
 
 Arrays = dict[str, NDArray[Any]]

@@ -16,9 +16,9 @@ from sgap_agents.playing.inputs.columns import GROUPS, WIDTH, Input, Rows
 from sgap_agents.playing.watch import Watch
 from sgap_agents.sb3 import SgapVecEnv
 from sgap_agents.training.critic import USUAL_PICKS, USUAL_RETURN, Targets, with_critic_columns
-from sgap_agents.training.learner import training_seed
 from sgap_agents.training.mixture import Mixture
 from sgap_baselines.policies.base import Observation
+from sgap_env.seeds import training_seed
 from sgap_env.support.arrays import Bools
 
 COMMON_SHARE = 0.3  # of the twins' common error, which the critic still fits; chosen by hand

@@ -11,7 +11,6 @@ from sgap_agents.playing.folder import Arrays
 from sgap_agents.playing.policy import LearnedPolicy
 from sgap_agents.playing.reader import ReaderPolicy
 from sgap_agents.stock import StockPolicy
-from sgap_env.seeds import TRAINING_SEEDS, derive_seed
 
 Trained = LearnedPolicy | ReaderPolicy | StockPolicy
 TORCH_SEEDS = 2**32  # Stable-Baselines3 also seeds NumPy's old generator, which takes no more
@@ -69,11 +68,6 @@ class ModelLearner(Learner):
     def learn(self, rate: float) -> None:
         self.model.lr_schedule = lambda _: rate
         self.model.learn(self.steps_per_update, reset_num_timesteps=False, log_interval=None)
-
-
-def training_seed(seed: int, number: int) -> int:
-    """An instance seed from the training range."""
-    return TRAINING_SEEDS + derive_seed(seed, number) // 2
 
 
 def under(prefix: str, arrays: Arrays) -> Arrays:

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgap_agents.config import TrainConfig
-from sgap_baselines.evaluation.tasks import content_key
 from sgap_baselines.playing.fixed_episodes import FixedEpisodes
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import Instance, SgapError, load_instance
 from sgap_env.families import DEFAULT_FAMILY, FAMILIES
-from sgap_env.seeds import CHOICE_STREAM, TRAINING_SEEDS, TUNING_SEEDS, uniforms
+from sgap_env.instance import content_key
+from sgap_env.logs.history import joined
+from sgap_env.logs.windows import windows_of
+from sgap_env.seeds import CHOICE_STREAM, TRAINING_SEEDS, VALIDATION_SEEDS, uniforms
 from sgap_env.source import FamilyLike, Source
-
-VALIDATION_SEEDS = TUNING_SEEDS + 2**40
 
 # How instances are varied. Chosen by hand.
 LEAST_ITEMS, MOST_ITEMS, MOST_AGENTS = 12, 200, 10
@@ -73,16 +73,19 @@ class Mixture:
         if config.options and not self.families:
             raise SgapError(f"instance files are fixed, so they take no {next(iter(config.options))}")
         self.instances = [load_instance(path, config.index) for path in config.instances]
+        self._logs = [windows_of([each], config.window, config.test_share) for each in self.instances if config.window]
         self._vary, self._validation_episodes, self._options = config.vary, config.validation_episodes, config.options
         self._sources = {family: Source(family, None, config.options) for family in self.families}
         self._own = [family for family in self._sources if family not in FAMILIES]
         if self._own and config.vary:
-            raise SgapError("vary changes the options of our families; let your own function vary its instances")
+            raise SgapError(
+                "vary changes the options of our synthetic families; let your own function vary its instances"
+            )
         sizes = [each.n_agents for each in self.instances] + [each.n_agents for each in self._sources.values()]
         self.n_agents: int = max(*sizes, MOST_AGENTS if config.vary else 1)
         self.has_one_size_of_agents = len(set(sizes)) == 1 and not config.vary
         # The ceiling of a catalogue is the highest mean value, so that is then the aim, and not the mean ratio.
-        has_ceiling = [source.catalogue is not None and family != "typed" for family, source in self._sources.items()]
+        has_ceiling = [source.aims_at_value for source in self._sources.values()]
         self._by_value = has_ceiling == [True] and not self.instances and not config.vary
 
     def description(self) -> dict[str, Any]:
@@ -94,12 +97,19 @@ class Mixture:
             description["family_fingerprints"] = list(map(content_key, drawn))
         return description
 
+    def learned_from(self) -> dict[str, int]:
+        """The data that training and validation meet."""
+        histories = [*self._logs, *(source.history for source in self._sources.values() if source.history)]
+        whole = {} if self._logs else {content_key(each): each.n_items for each in self.instances}
+        return joined(whole, *(history.past for history in histories))
+
     def draw(self, seed: int) -> Instance:
         """The training instance of this seed, with at most `n_agents` agents."""
         choice, variation = uniforms(seed, CHOICE_STREAM, 2).tolist()
         index = int(choice * (len(self.families) + len(self.instances)))
         if index >= len(self.families):
-            return self.instances[index - len(self.families)]
+            index -= len(self.families)
+            return self._logs[index](seed) if self._logs else self.instances[index]
         return self._generate(self.families[index], seed, seed if variation < self._vary else None)
 
     def yardstick(self, instance: Instance) -> Yardstick:
@@ -124,9 +134,10 @@ class Mixture:
             for name in self._sources
             for variation in variations
         ]
-        for instance in self.instances:
-            few = seeds[: max(_MOST_VALIDATION_STEPS // instance.n_items, 1)]
-            groups.append(FixedEpisodes([instance] * len(few), few))
+        for index, instance in enumerate(self.instances):
+            draw = self._logs[index] if self._logs else Source(None, instance, {}).draw
+            few = seeds[: max(_MOST_VALIDATION_STEPS // draw(VALIDATION_SEEDS).n_items, 1)]
+            groups.append(FixedEpisodes(list(map(draw, few)), few))
         return groups
 
     def _generate(self, name: FamilyLike, seed: int, variation: int | None) -> Instance:

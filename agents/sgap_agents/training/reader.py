@@ -13,14 +13,14 @@ from sgap_agents.config import TrainConfig
 from sgap_agents.playing.folder import Arrays
 from sgap_agents.playing.reader import N_PAIR_INPUTS, SEEN_WEIGHT, TAKEN_WEIGHT, ReaderPolicy, reader_shapes
 from sgap_agents.training.critic import USUAL_RETURN
-from sgap_agents.training.learner import Learner, arrays_of, load_arrays, training_seed
+from sgap_agents.training.learner import Learner, arrays_of, load_arrays
 from sgap_agents.training.mixture import Mixture
 from sgap_agents.training.network import MASKED, NEGLIGIBLE
 from sgap_agents.training.optimizer import Soap
 from sgap_agents.training.prices import MOST_GRADIENT_NORM, entropy_factor, rate_factor
 from sgap_env import BatchOracle, Instance, SgapError
 from sgap_env.engine.episodes import Episodes
-from sgap_env.seeds import derive_seed
+from sgap_env.seeds import derive_seed, training_seed
 from sgap_env.source import Source
 from sgap_env.support.arrays import real_number, whole_number
 

@@ -18,7 +18,14 @@ from threadpoolctl import threadpool_limits
 
 from sgap_agents.config import DEFAULT_AGENT, READER, TrainConfig
 from sgap_agents.loading import load_policy
-from sgap_agents.playing.folder import Arrays, read_arrays, write_arrays
+from sgap_agents.playing.folder import (
+    TRAINING_FILE,
+    TRAINING_FORMAT,
+    TRAINING_VERSION,
+    Arrays,
+    read_arrays,
+    write_arrays,
+)
 from sgap_agents.playing.policy import LearnedPolicy
 from sgap_agents.playing.reader import ReaderPolicy
 from sgap_agents.stock import StockPolicy
@@ -28,10 +35,10 @@ from sgap_agents.training.prices import PriceLearner
 from sgap_agents.training.reader import ReaderLearner
 from sgap_agents.training.stock import StockLearner
 from sgap_env import SgapError
+from sgap_env.logs.history import joined
 from sgap_env.seeds import derive_seed
 from sgap_env.support.files import claim_folder, library_versions, write_atomically
 
-TRAINING_FORMAT, TRAINING_VERSION = "sgap-training", 1
 Progress = Callable[[int, int], object]
 
 
@@ -65,10 +72,12 @@ def train(
             cannot be loaded.
     """
     folder, mixture = Path(out), mixture or Mixture(config)
-    start = _starting_weights(config)
+    init = _starting_policy(config)
+    start = None if init is None else init.weights
+    learned_from = joined(mixture.learned_from(), {} if init is None else init.learned_from)
     description = config.description() | mixture.description()
     description["init_fingerprint"] = None if start is None else _fingerprint(start)
-    versions = library_versions("torch", "sb3-contrib")
+    notes = {"versions": library_versions("torch", "sb3-contrib"), "learned_from": learned_from}
     # One thread: it is as fast for a network this small, and the weights do not depend on the core count.
     threads = torch.get_num_threads()
     with threadpool_limits(1):
@@ -76,11 +85,11 @@ def train(
         try:
             # Made first, so that bad settings leave no folder behind.
             learner = _LEARNERS.get(config.agent, StockLearner)(config, mixture, start)
-            with claim_folder(
-                folder, "training.json", TRAINING_FORMAT, TRAINING_VERSION, description, versions=versions
-            ):
+            with claim_folder(folder, TRAINING_FILE, TRAINING_FORMAT, TRAINING_VERSION, description, **notes):
                 method = f"{derive_seed(repr(description | {'seed': None})):016x}"
-                return _Run(config, folder, mixture, learner, method).finish(progress)
+                policy = _Run(config, folder, mixture, learner, method).finish(progress)
+                policy.learned_from = learned_from
+                return policy
         finally:
             torch.set_num_threads(threads)
 
@@ -91,7 +100,7 @@ _LEARNERS: dict[str, Callable[[TrainConfig, Mixture, Arrays | None], Learner]] =
 }
 
 
-def _starting_weights(config: TrainConfig) -> Arrays | None:
+def _starting_policy(config: TrainConfig) -> Trained | None:
     if config.init is None:
         return None
     policy = None if config.init.endswith(".zip") else load_policy(config.init)
@@ -104,7 +113,7 @@ def _starting_weights(config: TrainConfig) -> Arrays | None:
     )
     if agent != config.agent:
         raise SgapError(f"{config.init} was trained as the agent {agent}, so {config.agent} cannot start from it")
-    return policy.weights
+    return policy
 
 
 def _fingerprint(weights: Arrays) -> str:

@@ -11,10 +11,10 @@ from sgap_agents.playing.folder import Arrays
 from sgap_agents.sb3 import SgapVecEnv
 from sgap_agents.stock import StockPolicy, stock_model
 from sgap_agents.training.critic import USUAL_RETURN
-from sgap_agents.training.learner import TORCH_SEEDS, ModelLearner, arrays_of, load_arrays, training_seed, under
+from sgap_agents.training.learner import TORCH_SEEDS, ModelLearner, arrays_of, load_arrays, under
 from sgap_agents.training.mixture import Mixture
 from sgap_env import SgapError
-from sgap_env.seeds import derive_seed
+from sgap_env.seeds import derive_seed, training_seed
 from sgap_env.support.arrays import real_number, whole_number
 
 DQN_STEPS_PER_UPDATE = 64  # per copy; it learns after each of its own rollouts, and this only paces the schedules

@@ -11,7 +11,7 @@ from sgap_baselines.playing.play import play_values
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.solvers.search import offline_greedy
 from sgap_env import SgapError
-from sgap_env.seeds import TRAINING_SEEDS, derive_seed
+from sgap_env.seeds import training_seed
 from sgap_env.source import Source
 from sgap_env.support.arrays import Floats
 
@@ -23,7 +23,7 @@ def search_family(
     policy: Policy, source: Source, budget: int, seed: int, progress: Callable[[int, int], object] | None
 ) -> StressResult:
     def seed_of(*parts: int | str) -> int:
-        return TRAINING_SEEDS + derive_seed("family search", seed, *parts) // 2
+        return training_seed("family search", seed, *parts)
 
     drawn = {each: source.draw(each) for each in map(seed_of, range(budget // EPISODES_PER_CANDIDATE))}
     if refusal := next(filter(None, map(policy.refusal, drawn.values())), None):

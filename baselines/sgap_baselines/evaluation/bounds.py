@@ -3,19 +3,16 @@
 import contextlib
 import functools
 import json
-import os
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import platformdirs
 
 from sgap_baselines.solvers.dynamic import OfflineOptima
 from sgap_baselines.solvers.offline import OfflineSolution, solve_offline
 from sgap_env import Instance, SgapError
 from sgap_env.catalogues import Catalogue
 from sgap_env.objectives import Linear
-from sgap_env.support.files import read_record, write_atomically
+from sgap_env.support.files import cache_folder, read_record, write_atomically
 
 FORMAT, VERSION = "sgap-bounds", 1
 SOLVER_VERSION = 2  # raise it when stored bounds may be wrong: those of another version are not used
@@ -112,6 +109,5 @@ def _read_entries(path: Path) -> dict[str, Any]:
 
 
 def _cache_file(fingerprint: str, node_limit: int | None) -> Path:
-    folder = Path(os.environ.get("SGAP_CACHE") or platformdirs.user_cache_dir("sgap-env"))
     nodes = "default" if node_limit is None else node_limit
-    return folder / "bounds" / f"solver-{SOLVER_VERSION}" / f"{fingerprint}-{nodes}.json"
+    return cache_folder() / "bounds" / f"solver-{SOLVER_VERSION}" / f"{fingerprint}-{nodes}.json"

@@ -26,6 +26,7 @@ class Entrant:
     label: str
     policy: Policy
     curve: list[tuple[int, float]] | None = None  # of a training folder
+    text: str = ""  # as which the policy was given, if it was text
 
     @property
     def is_rival(self) -> bool:
@@ -58,7 +59,8 @@ def enter(policies: Any, tasks: list[Task]) -> dict[str, list[Entrant]]:
             if refusal := next(filter(None, map(player.refusal, task.instances)), None):
                 refusals[label] = refusal
             else:
-                entrants[task.name].append(Entrant(label, player, _curve(policy)))
+                text = policy if isinstance(policy, str) else ""
+                entrants[task.name].append(Entrant(label, player, _curve(policy), text))
     for label, refusal in refusals.items():
         if not any(each.label == label for field in entrants.values() for each in field):
             raise SgapError(refusal if refusal.startswith(label) else f"{label}: {refusal}")

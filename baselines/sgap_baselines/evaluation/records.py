@@ -72,6 +72,10 @@ class Row(TypedDict):
     certificate_estimated: bool
     overspends: bool
     privileged: bool
+    in_sample: bool  # whether the policy was trained or tuned on some of these items
+    tuned_on: str | None  # of a baseline
+    order: str  # "random" or "recorded"
+    shared_items: bool  # whether the instances are samples of one set of real items
     mean_value: float
     best_value: float
     upper_bound: float
@@ -103,6 +107,7 @@ class SummaryRow(TypedDict):
     policy: str
     overspends: bool
     privileged: bool
+    in_sample: bool
     mean: float
     mean_low: float | None
     mean_high: float | None

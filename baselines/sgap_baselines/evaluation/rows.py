@@ -13,11 +13,12 @@ from sgap_baselines.evaluation.bounds import Bounds
 from sgap_baselines.evaluation.entrants import Entrant
 from sgap_baselines.evaluation.records import EpisodeRecord, Row
 from sgap_baselines.evaluation.statistics import Estimate, Limits, estimate, pooled_estimate, stake_of, verdict
-from sgap_baselines.evaluation.tasks import Task
+from sgap_baselines.evaluation.tasks import RANDOM, RECORDED, Task
 from sgap_baselines.policies.base import Policy, is_unmodified, proof_of
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.online_optimum import OnlineOptimum
 from sgap_env.catalogues import Catalogue
+from sgap_env.logs.history import overlaps
 from sgap_env.support.arrays import Floats
 
 # The items within the budgets and those that overspend are two feasible assignments.
@@ -63,14 +64,14 @@ class _Scorer:
         self.feasible = np.array([[each.value] for each in bounds])
         self.upper = np.array([[each.upper_bound] for each in bounds])
         self.stakes = [stake_of(instance, each.value) for instance, each in zip(task.instances, bounds, strict=True)]
+        self.values = {outcome.entrant.label: self._independent(outcome.table("value")) for outcome in outcomes}
         self.ratios: dict[str, Floats] = {}
         self.limits: dict[str, Limits] = {}
         for outcome in outcomes:
             label = outcome.entrant.label
             self.limits[label] = limits_of(outcome.entrant.policy, max(self.stakes))
             # The run has refused any episode above its bound by more than rounding.
-            self.ratios[label] = np.minimum(outcome.table("value") / self.upper, self.limits[label].most)
-        self.values = {outcome.entrant.label: outcome.table("value") for outcome in outcomes}
+            self.ratios[label] = np.minimum(self.values[label] / self.upper, self.limits[label].most)
         entrants = [outcome.entrant for outcome in outcomes]
         self.ceiling = next((each.label for each in entrants if _is_ceiling(each.policy, task)), None)
         rivals = [outcome.entrant.label for outcome in outcomes if outcome.entrant.is_rival]
@@ -78,13 +79,13 @@ class _Scorer:
 
     def row(self, outcome: Outcome) -> Row:
         label, policy, worst = outcome.entrant.label, outcome.entrant.policy, outcome.worst
-        values, ratios, limits = outcome.table("value"), self.ratios[label], self.limits[label]
+        values, ratios, limits = self.values[label], self.ratios[label], self.limits[label]
         ratio = estimate(ratios, limits)
-        fresh = np.array([[episode["value"] for episode in outcome.fresh]])
+        fresh = self._independent(np.array([[episode["value"] for episode in outcome.fresh]]))
         fresh_ratios, fresh_limits = fresh / self.upper[worst], limits_of(policy, self.stakes[worst])
         worst_ratio = _at_most(estimate(np.minimum(fresh_ratios, limits.most), fresh_limits), ratio)
         certified = _lowest_certified(outcome)
-        proven = self._proven(policy, certified)
+        proven = None if self.task.recorded else self._proven(policy, certified)  # the proofs need random order
         sampled = not all(instance.objective.closed_form for instance in self.task.instances)
         sizes = np.array([[instance.n_items] for instance in self.task.instances])
         spending = outcome.table("spent").mean(axis=(0, 1))
@@ -108,6 +109,10 @@ class _Scorer:
             "certificate_estimated": certified is not None and sampled and getattr(policy, "solver", None) != "exact",
             "overspends": policy.overflow,
             "privileged": policy.privileged,
+            "in_sample": overlaps(policy.learned_from, self.task.before_test),
+            "tuned_on": policy.tuned_on,
+            "order": RECORDED if self.task.recorded else RANDOM,
+            "shared_items": self.task.are_samples,
             "mean_value": float(values.mean()),
             "best_value": float(self.feasible.mean()),
             "upper_bound": float(self.upper.mean()),
@@ -148,6 +153,7 @@ class _Scorer:
             row[field] = float(np.mean([each[field] for each in seeds]))  # type: ignore[literal-required]
         row["spending"] = np.mean([each["spending"] for each in seeds], axis=0).tolist()
         row["instance_ratios"] = np.mean([each["instance_ratios"] for each in seeds], axis=0).tolist()
+        row["in_sample"] = any(each["in_sample"] for each in seeds)
         row["worst_ratio"] = min(row["worst_ratio"], row["ratio"])
         row["worst_ratio_low"] = row["worst_ratio_high"] = row["worst_instance"] = None
         row["proven_ratio"] = row["verdict"] = row["worst_verdict"] = None
@@ -157,6 +163,10 @@ class _Scorer:
             row["difference"], row["difference_low"], row["difference_high"] = difference
         self._add_share(row, row["pooled_policies"], limits)
         return row
+
+    def _independent(self, table: Floats) -> Floats:
+        """Runs of one instance in its recorded order are no new evidence, so they count as one."""
+        return table.mean(axis=1, keepdims=True) if self.task.recorded else table
 
     def _add_share(self, row: Row, labels: list[str], limits: Limits) -> None:
         """A quotient of two means on the same episodes. Its interval is that of the episodes' residuals."""
@@ -187,6 +197,7 @@ def _is_ceiling(policy: Policy, task: Task) -> bool:
     known = policy.catalogue if isinstance(policy, OnlineOptimum) and is_unmodified(policy) else None
     return (
         isinstance(known, Catalogue)
+        and not task.recorded
         and task.catalogue is not None
         and known.fingerprint() == task.catalogue.fingerprint()
     )

@@ -10,13 +10,15 @@ from sgap_baselines.evaluation.entrants import enter
 from sgap_baselines.evaluation.identity import digest, parts_of, reaches_users_code
 from sgap_baselines.evaluation.results import Results, shown_episodes
 from sgap_baselines.evaluation.resuming import CodeIdentity, code_identity
+from sgap_baselines.evaluation.rivals import has_shipped_settings, with_tuned_rivals
 from sgap_baselines.evaluation.stages import Match, Progress, Stages
 from sgap_baselines.evaluation.store import open_store
-from sgap_baselines.evaluation.tasks import Selection, make_tasks, suite_title
+from sgap_baselines.evaluation.tasks import ORDERS, RANDOM, Selection, make_tasks, suite_title
 from sgap_baselines.evaluation.wording import describe_failure
 from sgap_baselines.evaluation.work import Spot, cases_at
-from sgap_baselines.evaluation.workers import Workers
-from sgap_env.source import FamilyLike
+from sgap_baselines.playing.workers import Workers
+from sgap_env import SgapError
+from sgap_env.source import FamilyLike, names_keyword, takes_keyword
 from sgap_env.support.arrays import whole_number
 
 
@@ -39,6 +41,10 @@ def evaluate(
     scheduler: str | None = None,
     node_limit: int | None = None,
     progress: Progress | None = None,
+    window: int | None = None,
+    test_share: float | None = None,
+    order: str | None = None,
+    tune: bool | None = None,
     **family_options: Any,
 ) -> Results:
     """Play every policy on the same instances and orders.
@@ -46,13 +52,14 @@ def evaluate(
     Give at most one of `family`, `instance` and `suite`. The default is the family "coverage".
 
     Args:
-        policies: A list, or a dict from label to policy. A policy is a name, a training folder, a `.zip`, or anything
-            that `adapt` takes or returns. The name "baselines" stands for all that apply. The default is those and
-            "generalist". In a dict, a policy may be a dict from task to policy; a path may hold "{task}".
+        policies: A list, or a dict from label to policy. A policy is a name, a training folder, a settings file, a
+            `.zip`, or anything that `adapt` takes or returns. The name "baselines" stands for all that apply. The
+            default is those and "generalist". In a dict, a policy may be a dict from task to policy; a path may hold
+            "{task}".
         family: A family's name, or a function from a seed to an `Instance`.
         instance: An `Instance`, a path, a list of either, or a dict from one name to any of those.
         suite: A suite's name.
-        instances: How many to draw from a family; 20 by default.
+        instances: How many to draw from a family; 20 by default. Of a log's future, up to 200 windows by default.
         orders: Orders per instance; by default 5 for a family, and up to 200 for given instances.
         seed: Picks the evaluation instances and their orders.
         seeds: Instance seeds to use in place of the evaluation seeds.
@@ -61,6 +68,11 @@ def evaluate(
         scheduler: The address of a Dask scheduler to run on.
         node_limit: Branch-and-bound nodes for each optimum's bounds; by default about a second's worth.
         progress: Called with the stage's name, the work done and the stage's total.
+        window: Treat each given instance as a log, and play the windows of this many items in its future.
+        test_share: The share of a log that is its future; 0.4 by default.
+        order: "random", the default, or "recorded" to play the items as they came.
+        tune: Whether first to tune the baselines that are given by their bare names, unless their shipped settings
+            were tuned for the task. By default, only with a `window`: then they are tuned on the log's past.
         **family_options: For the family, such as `n_items`.
 
     Returns:
@@ -69,20 +81,33 @@ def evaluate(
     Raises:
         SgapError: For a bad argument, a folder that holds another run, or an episode above an optimum's bound.
     """
-    selection = Selection(family, instance, suite, instances, orders, seed, seeds, family_options)
+    # A user's function that has a keyword of one of these names keeps getting it.
+    if takes_keyword(family, "order") and (order not in ORDERS or names_keyword(family, "order")):
+        family_options["order"], order = order, None
+    if takes_keyword(family, "tune") and (not isinstance(tune, bool) or names_keyword(family, "tune")):
+        family_options["tune"], tune = tune, None
+    if not isinstance(tune, bool | None):
+        raise SgapError(f"tune must be true or false; got {tune!r}")
+    what = (family, instance, suite, instances, orders, seed, seeds, family_options)
+    selection = Selection(*what, window, test_share, RANDOM if order is None else order)
     tasks, folder = make_tasks(selection), None if out is None else Path(out)
-    entrants = enter(policies, tasks)
-    matches = [Match(task, entrant) for task in tasks for entrant in entrants[task.name]]
+    entrants, report = enter(policies, tasks), progress or (lambda *_: None)
     node_limit = None if node_limit is None else whole_number("node_limit", node_limit)
-    settings, code = _identities(matches) if folder is not None else ({}, {})
-    configuration = {
-        "tasks": [task.description() for task in tasks],
-        "policies": settings,
-        "seed": int(seed),
-        "node_limit": node_limit,
-    }
-    with Workers(jobs, scheduler) as workers, open_store(folder, configuration, code) as store:
-        stages = Stages(matches, store, workers, progress or (lambda *_: None))
+    if tune is None:
+        tune = window is not None and instance is not None
+    with Workers(jobs, scheduler) as workers:
+        if tune:
+            entrants = {task.name: with_tuned_rivals(task, entrants[task.name], workers, report) for task in tasks}
+        matches = [Match(task, entrant) for task in tasks for entrant in entrants[task.name]]
+        settings, code = _identities(matches) if folder is not None else ({}, {})
+        configuration = {
+            "tasks": [task.description() for task in tasks],
+            "policies": settings,
+            "seed": int(seed),
+            "node_limit": node_limit,
+        }
+        store = workers.enter_context(open_store(folder, configuration, code))
+        stages = Stages(matches, store, workers, report)
         stages.check_stored_episodes(code)
         stages.find_bounds(tasks, node_limit, expected=suite is not None and node_limit is None)
         stages.play_tables()
@@ -92,7 +117,7 @@ def evaluate(
             rows=rows,
             episodes=shown_episodes(store.episodes.in_order(), rows),
             failures=stages.failures(),
-            suite=suite_title(selection, node_limit),
+            suite=suite_title(selection, node_limit, tune and not all(map(has_shipped_settings, tasks))),
             curves=_curves(matches),
             instances=store.instances.in_order(),
         )

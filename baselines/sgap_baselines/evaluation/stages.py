@@ -1,5 +1,6 @@
 """The stages of a comparison: checking what is stored, bounds, episodes, each policy's worst instance, and rows."""
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -17,9 +18,9 @@ from sgap_baselines.evaluation.rows import Outcome, highest_ratio, task_rows
 from sgap_baselines.evaluation.store import Key, Store
 from sgap_baselines.evaluation.tasks import Task
 from sgap_baselines.evaluation.work import Done, Raced, Raised, Spot, cases_at, fresh_orders, play_spots, race
-from sgap_baselines.evaluation.workers import Workers
 from sgap_baselines.playing.batch import Tally
 from sgap_baselines.playing.play import pieces
+from sgap_baselines.playing.workers import Workers
 from sgap_env import SgapError
 
 Progress = Callable[[str, int, int], object]  # the stage, and how much of how much is done
@@ -106,7 +107,7 @@ class Stages:
             stored = {} if self.store.outdated else self.store.instances.records
             missing = [index for index in range(len(task.instances)) if (task.name, index) not in stored]
             exact = None
-            if task.catalogue is not None and task.family != "typed":  # whose bounds are shipped and cached
+            if task.catalogue is not None and task.has_exact_optima:
                 exact = bounds.exact_bounds(task.catalogue, [task.instances[index] for index in missing])
             for place, index in enumerate(missing):
                 if known := exact[place] if exact else bounds.known_bounds(task.instances[index], node_limit):
@@ -197,7 +198,8 @@ class Stages:
     def _race(self, match: Match) -> Callable[[], Raced]:
         totals = np.array([math.fsum(episode["value"] for episode in row) for row in self._table(match)])
         upper_bounds = np.array([each.upper_bound for each in self._bounds(match.task)])
-        return functools.partial(race, match.task, match.entrant.policy, totals, upper_bounds)
+        task = dataclasses.replace(match.task, source=None)  # which may hold a whole log
+        return functools.partial(race, task, match.entrant.policy, totals, upper_bounds)
 
     def _fail(self, match: Match, raised: Raised) -> None:
         """The earliest episode is kept, whichever finished first."""

@@ -1,28 +1,32 @@
 """What a comparison is run on: tasks, each a list of instances and a number of orders."""
 
+import dataclasses
 import functools
-import hashlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sgap_env import Instance, SgapError
 from sgap_env.catalogues import Catalogue
 from sgap_env.errors import unknown_name
-from sgap_env.families import DEFAULT_FAMILY, get_family
-from sgap_env.seeds import EVALUATION_SEEDS, SEED_MASK, derive_seed
-from sgap_env.source import FamilyLike, Source, as_instance, family_name
+from sgap_env.families import DEFAULT_FAMILY
+from sgap_env.instance import content_key
+from sgap_env.logs.history import Extents, Part, part_of
+from sgap_env.seeds import EVALUATION_SEEDS, SEED_MASK, SEEDS_PER_RUN, derive_seed
+from sgap_env.source import FamilyLike, Source, changed_options, given_source, named_family
 from sgap_env.support.arrays import whole_number
 from sgap_env.support.files import read_record
-from sgap_env.support.importing import is_import_path
 
-SEEDS_PER_RUN = 2**20
 DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 5
 # Given instances get as many orders as make this many items, within the two limits.
 GIVEN_ITEMS, MOST_GIVEN_ORDERS = 20_000, 200
+USUAL_WINDOWS = 200  # each needs about a second for its bounds
 MOST_EPISODES = 10**7  # per policy
+RANDOM, RECORDED = ORDERS = ("random", "recorded")
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,10 @@ class Task:
     run_seed: int
     family: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    tuned_for: str | None = None
-    catalogue: Catalogue | None = None
+    data_name: str = ""  # what a baseline that is tuned for the task says that it was tuned on
+    source: Source | None = None
+    before_test: Extents = field(default_factory=dict)  # what a policy may have learned from, and be out of sample
+    recorded: bool = False  # whether the items come as they did. An "order" then changes only the policy's draws
 
     def __post_init__(self) -> None:
         if len(self.instances) * self.orders > MOST_EPISODES:
@@ -43,12 +49,35 @@ class Task:
                 f"{len(self.instances):,} instances x {self.orders:,} orders is past the limit of {MOST_EPISODES:,}"
             )
 
+    @property
+    def tuned_for(self) -> str | None:
+        return self.source.tuned_for if self.source else None
+
+    @property
+    def catalogue(self) -> Catalogue | None:
+        return self.source.catalogue if self.source else None
+
+    @property
+    def has_exact_optima(self) -> bool:
+        """Whether a dynamic program gives them. The bounds of other tasks are shipped or cached."""
+        return self.source is not None and self.source.aims_at_value
+
+    @property
+    def has_future(self) -> bool:
+        return self.source is not None and self.source.history is not None
+
+    @property
+    def are_samples(self) -> bool:
+        """Whether the instances are drawn from one set of real items, and so share some."""
+        history = self.source.history if self.source else None
+        return history is not None and history.future_windows is None
+
     def episode_seed(self, index: int, order: int) -> int:
         """Seeds the order and the policy. All policies get the same."""
         return derive_seed("episode", self.run_seed, self.seeds[index] if self.seeds else f"given {index}", order)
 
     def description(self) -> dict[str, Any]:
-        return {
+        description = {
             "name": self.name,
             "family": self.family,
             "options": {name: repr(value) for name, value in self.options.items()},
@@ -56,16 +85,7 @@ class Task:
             "orders": self.orders,
             "fingerprints": [content_key(each) for each in self.instances],
         }
-
-
-def content_key(instance: Instance) -> str:
-    """Its fingerprint. For an objective that is code, the values on a chain of sets stand in for it."""
-    if fingerprint := instance.fingerprint():
-        return fingerprint
-    state, n, m = instance.objective.start(), instance.n_items, instance.n_agents
-    gains = [state.commit(item, item % m) for item in range(min(n, 200))]
-    costs = hashlib.sha256(instance.costs.tobytes()).hexdigest()
-    return f"code-{derive_seed(costs, repr(instance.budgets.tolist()), repr(gains)):x}"
+        return description | ({"order": RECORDED} if self.recorded else {})
 
 
 @functools.cache
@@ -85,94 +105,151 @@ class Selection:
     seed: int = 0
     seeds: Sequence[int] | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    window: int | None = None
+    test_share: float | None = None
+    order: str = RANDOM
 
 
 def make_tasks(selection: Selection) -> list[Task]:
-    family, instance, suite, seed, seeds = (
-        selection.family,
-        selection.instance,
-        selection.suite,
-        selection.seed,
-        selection.seeds,
-    )
-    options = {name: value for name, value in selection.options.items() if value is not None}
-    if sum(choice is not None for choice in (family, instance, suite)) > 1:
+    if sum(choice is not None for choice in (selection.family, selection.instance, selection.suite)) > 1:
         raise SgapError("give only one of family, instance and suite")
-    if whole_number("seed", seed) >= SEEDS_PER_RUN:
+    if whole_number("seed", selection.seed) >= SEEDS_PER_RUN:
         raise SgapError(f"seed must be below {SEEDS_PER_RUN}, which keeps evaluation seeds apart from all others")
-    count = None if selection.instances is None else whole_number("instances", selection.instances, 1)
-    orders = None if selection.orders is None else whole_number("orders", selection.orders, 1)
-    if (instance is not None or suite is not None) and (options or seeds is not None):
+    for name, count in (("instances", selection.instances), ("orders", selection.orders)):
+        if count is not None:
+            whole_number(name, count, 1)
+    if selection.order not in ORDERS:
+        raise unknown_name("order", selection.order, ORDERS)
+    options = {name: value for name, value in selection.options.items() if value is not None}
+    if (selection.instance is not None or selection.suite is not None) and (options or selection.seeds is not None):
         raise SgapError(f"{next(iter(options), 'seeds')} applies to a family, not to an instance or a suite")
-    if instance is not None:
-        return [_given_task(instance, count, orders, seed)]
-    if suite is not None:
-        if suite not in suites():
-            raise unknown_name("suite", suite, suites())
-        chosen = suites()[suite]
-        fixed_seeds = _evaluation_seeds(0, count or chosen["instances"])  # the seed changes only a suite's orders
-        tasks = []
-        for task in map(dict, chosen["tasks"]):
-            usual_orders = task.pop("orders", chosen["orders"])
-            tasks.append(_family_task(fixed_seeds, orders or usual_orders, seed, **task))
-        return tasks
-    if seeds is None:
-        seeds = _evaluation_seeds(seed, count or DEFAULT_INSTANCES)
+    if selection.instance is not None:
+        tasks = [_given_task(selection)]
+    elif selection.suite is not None:
+        tasks = _suite_tasks(selection.suite, selection)
     else:
-        seeds = [whole_number("each of seeds", each) & SEED_MASK for each in seeds]
-        if not seeds or len(set(seeds)) < len(seeds) or count not in (None, len(seeds)):
-            raise SgapError("seeds must name each instance once, and replaces instances")
-    family = DEFAULT_FAMILY if family is None else family
-    return [_family_task(seeds, orders or DEFAULT_ORDERS, seed, family, **options)]
+        tasks = [_family_task(dataclasses.replace(selection, options=options), DEFAULT_INSTANCES)]
+    return _in_recorded_order(tasks) if selection.order == RECORDED else tasks
 
 
-def suite_title(selection: Selection, node_limit: int | None) -> str | None:
+def suite_title(selection: Selection, node_limit: int | None, retuned: bool = False) -> str | None:
     """Such as "standard v1", marked if the run departs from the suite."""
     if selection.suite is None:
         return None
     suite = suites()[selection.suite]
-    title = f"{selection.suite} v{suite['version']}"
+    title = f"{selection.suite} v{suite['version']}" + (" in recorded order" if selection.order == RECORDED else "")
     orders = {task.get("orders", suite["orders"]) for task in suite["tasks"]}
-    resized = selection.instances not in (None, suite["instances"]) or (
+    usual_count = None if selection.suite == "real" else suite["instances"]  # whose logs play all their windows
+    resized = selection.instances not in (None, usual_count) or (
         selection.orders is not None and orders != {selection.orders}
     )
-    return f"{title} (modified)" if resized or selection.seed or node_limit is not None else title
+    return f"{title} (modified)" if resized or retuned or selection.seed or node_limit is not None else title
 
 
-def _evaluation_seeds(seed: int, count: int) -> range:
-    if count > SEEDS_PER_RUN:
-        raise SgapError(f"instances must be at most {SEEDS_PER_RUN}")
-    return range(EVALUATION_SEEDS + seed * SEEDS_PER_RUN, EVALUATION_SEEDS + seed * SEEDS_PER_RUN + count)
+def _suite_tasks(name: str, selection: Selection) -> list[Task]:
+    if name not in suites():
+        raise unknown_name("suite", name, suites())
+    suite, tasks = suites()[name], []
+    for options in map(dict, suite["tasks"]):
+        family, usual_orders = options.pop("family"), options.pop("orders", suite["orders"])
+        one = dataclasses.replace(selection, family=family, options=options, orders=selection.orders or usual_orders)
+        tasks.append(_family_task(one, suite["instances"]))
+    return tasks
 
 
-def _family_task(seeds: Sequence[int], orders: int, run_seed: int, family: FamilyLike, **options: Any) -> Task:
-    source = Source(family, None, options)
+def _family_task(selection: Selection, usual_count: int) -> Task:
+    name, source = named_family(selection.family, selection.options, selection.window, selection.test_share)
+    seeds = _family_seeds(name, source, selection, usual_count)
     instances = [source.draw(seed) for seed in seeds]
-    if not isinstance(family, str) or is_import_path(family):
-        return Task(family_name(family), instances, seeds, orders, run_seed, None, options, None, source.catalogue)
-    usual = get_family(family).settings()
-    changed = {name: value for name, value in options.items() if value != usual[name]}
-    words = [family]
-    if "n_items" in changed or "n_agents" in changed:
-        words.append(f"{instances[0].n_items}x{instances[0].n_agents}")
-    words += [f"{name}={value}" for name, value in changed.items() if name not in ("n_items", "n_agents")]
+    family, options = None, selection.options
+    if source.tuned_for is not None:  # one of ours
+        family = str(selection.family or DEFAULT_FAMILY)
+        options = changed_options(family, options)
+    before_test: Extents = {}
+    if source.history is not None:
+        is_future = all(part_of(seed) is Part.FUTURE for seed in seeds)
+        before_test = source.history.past if is_future else dict.fromkeys(source.history.past, 0)
+        if len(set(map(content_key, instances))) < len(instances):
+            raise SgapError(f"two of these seeds give the same instance of {name}, which an interval would count twice")
     return Task(
-        " ".join(words), instances, seeds, orders, run_seed, family, changed, source.tuned_for, source.catalogue
+        name,
+        instances,
+        seeds,
+        int(selection.orders or DEFAULT_ORDERS),
+        selection.seed,
+        family,
+        options,
+        data_name=name if source.history else f"the family {name}",
+        source=source,
+        before_test=before_test,
     )
 
 
-def _given_task(given: Any, count: int | None, orders: int | None, run_seed: int) -> Task:
-    """From an instance, a path, a list of either, or a dict from one name to any of those."""
-    name = None
-    if isinstance(given, dict) and len(given) == 1:
-        ((name, given),) = given.items()
-    several = list(given) if isinstance(given, list | tuple) else [given]
-    if not several or count not in (None, len(several)):
-        raise SgapError(f"instances counts the draws from a family; here {len(several)} are given")
-    instances = [as_instance(each) for each in several]
-    if name is None and isinstance(given, str | PathLike):
-        name = Path(given).name
-    elif name is None:
-        name = f"{len(several)} instances" if len(several) > 1 else "instance"
+def _family_seeds(name: str, source: Source, selection: Selection, usual_count: int) -> Sequence[int]:
+    count = selection.instances
+    if selection.seeds is not None:
+        seeds = [whole_number("each of seeds", each) & SEED_MASK for each in selection.seeds]
+        if not seeds or len(set(seeds)) < len(seeds) or count not in (None, len(seeds)):
+            raise SgapError("seeds must name each instance once, and replaces instances")
+        return seeds
+    if source.history is not None and (windows := source.history.future_windows) is not None:
+        return _future_seeds(name, windows, min(count, windows) if count and selection.suite else count)
+    if (count or usual_count) > SEEDS_PER_RUN:
+        raise SgapError(f"instances must be at most {SEEDS_PER_RUN}")
+    first = EVALUATION_SEEDS + (0 if selection.suite else selection.seed * SEEDS_PER_RUN)  # a suite's are fixed
+    return range(first, first + (count or usual_count))
+
+
+def _future_seeds(name: str, windows: int, count: int | None) -> list[int]:
+    """Those of all windows, or of some that are evenly spread."""
+    if count is None and windows > USUAL_WINDOWS:
+        warnings.warn(
+            f"playing {USUAL_WINDOWS} of the {windows:,} windows of {name}, evenly spread; --instances gives more",
+            stacklevel=5,
+        )
+    count = count or min(windows, USUAL_WINDOWS)
+    if count > windows:
+        raise SgapError(f"the future of {name} has only {windows:,} windows, so instances is at most that")
+    return [EVALUATION_SEEDS + index * min(windows, SEEDS_PER_RUN) // count for index in range(count)]
+
+
+def _given_task(selection: Selection) -> Task:
+    data_name, source = given_source(selection.instance, {}, selection.window, selection.test_share)
+    if source.history is None:
+        name, instances = data_name, source.fixed
+        if selection.instances not in (None, len(instances)):
+            raise SgapError(f"instances counts the draws from a family; here {len(instances)} are given")
+        before_test: Extents = dict.fromkeys(map(content_key, instances), 0)
+    else:
+        name, before_test = f"{data_name}, future windows of {selection.window}", source.history.past
+        seeds = _future_seeds(data_name, source.history.future_windows or 0, selection.instances)
+        instances = _with_a_ratio(data_name, list(map(source.draw, seeds)))
     usual_orders = min(max(GIVEN_ITEMS // sum(each.n_items for each in instances), DEFAULT_ORDERS), MOST_GIVEN_ORDERS)
-    return Task(str(name), instances, None, orders or usual_orders, run_seed)
+    orders = int(selection.orders or (DEFAULT_ORDERS if selection.order == RECORDED else usual_orders))
+    return Task(
+        name, instances, None, orders, selection.seed, data_name=data_name, source=source, before_test=before_test
+    )
+
+
+def _with_a_ratio(name: str, windows: list[Instance]) -> list[Instance]:
+    """Every policy gets 0 of 0 on the others."""
+    kept = [each for each in windows if each.objective.start().item_gains(np.arange(each.n_items))[each.allowed].any()]
+    if not kept:
+        raise SgapError(f"nothing of value fits a budget in any future window of {name}")
+    if len(kept) < len(windows):
+        left_out = f"{len(windows) - len(kept)} of {len(windows)} windows of {name} are left out"
+        warnings.warn(f"{left_out}, since nothing of value fits their budgets", stacklevel=5)
+    return kept
+
+
+def _in_recorded_order(tasks: list[Task]) -> list[Task]:
+    """Our synthetic families and samples have none. A user's function gives its items as they came."""
+    ordered = [task for task in tasks if task.family is None or (task.has_future and not task.are_samples)]
+    unordered = ", ".join(task.name for task in tasks if not any(task is each for each in ordered))
+    if not ordered:
+        raise SgapError(f"no order of arrival was recorded for {unordered}; give an instance, or a family of logs")
+    if unordered:
+        warnings.warn(f"left out, since no order of arrival was recorded for them: {unordered}", stacklevel=4)
+    for instance in (instance for task in ordered for instance in task.instances):
+        _ = instance.recorded_order  # raises for a faulty column of times, which is no policy's failure
+    return [dataclasses.replace(task, recorded=True) for task in ordered]

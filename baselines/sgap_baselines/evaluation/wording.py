@@ -22,6 +22,8 @@ EFFORT_LEGEND = (
 
 def caption(row: Row) -> str:
     size = f"{counted(row['instances'], 'instance')} x {counted(row['orders'], 'order')}"
+    if row.get("order") == "recorded":
+        size = f"{counted(row['instances'], 'instance')} in recorded order x {counted(row['orders'], 'run')}"
     optimum = "optimum" if row["instances"] == 1 else "mean optimum"
     if proves_optimal(row["upper_bound"], row["best_value"]):
         digits = 16 if row["best_value"].is_integer() else 7
@@ -35,7 +37,8 @@ def marks(row: Row | SummaryRow) -> str:
     """What follows a policy's name wherever it is not comparable with the others."""
     overspends = " (overspends)" if row["overspends"] else ""
     privileged = " (privileged)" if row["privileged"] else ""
-    return overspends + privileged
+    in_sample = " (in-sample)" if row.get("in_sample") else ""
+    return overspends + privileged + in_sample
 
 
 def cells(row: Row) -> list[str]:
@@ -101,7 +104,7 @@ def interval(low: float | None, high: float | None, style: str = ".3f") -> str:
 
 def remarks(rows: list[Row]) -> list[str]:
     """What a reader of one task's table must not miss."""
-    notes = []
+    notes = _data_remarks(rows)
     if factors := [row["certified"] for row in rows if row["certified"] is not None]:
         note = f"Lowest factor that a solve certified: {min(factors):.3f}"
         estimated = any(row["certificate_estimated"] for row in rows)
@@ -117,6 +120,22 @@ def remarks(rows: list[Row]) -> list[str]:
             notes.append(f"{row['policy']} is above 1 because it spends more than the budgets, which the optimum keeps")
         if row["worst_verdict"] == "below":
             notes.append(f"{row['policy']} is below its proven ratio on instance {row['worst_instance']}")
+    return notes
+
+
+def _data_remarks(rows: list[Row]) -> list[str]:
+    """Rows that an earlier release stored lack these fields."""
+    tuned: dict[str, list[str]] = {}
+    for row in rows:
+        if tuned_on := row.get("tuned_on"):
+            tuned.setdefault(tuned_on, []).append(row["policy"])
+    notes = [f"Tuned on {data}: {', '.join(labels)}" for data, labels in tuned.items()]
+    if any(row.get("in_sample") for row in rows):
+        notes.append("in-sample: it was trained or tuned on these items, which flatters it. --window tests on others")
+    if rows[0].get("order") == "recorded":
+        notes.append("No ratio is proven for a recorded order. Intervals count instances, and not their runs")
+    if rows[0].get("shared_items"):
+        notes.append("The instances are samples of one set of items, so the intervals hold for that set alone")
     return notes
 
 

@@ -48,7 +48,7 @@ class Raced(NamedTuple):
 
 
 def cases_at(task: Task, spots: Sequence[Spot]) -> list[Case]:
-    return [Case(task.instances[spot.instance], task.episode_seed(*spot)) for spot in spots]
+    return [Case(task.instances[spot.instance], task.episode_seed(*spot), task.recorded) for spot in spots]
 
 
 def play_spots(policy: Policy, spots: Sequence[Spot], cases: Sequence[Case]) -> Done:

@@ -26,6 +26,15 @@ class Case(NamedTuple):
 
     instance: Instance
     seed: int
+    recorded: bool = False  # whether the items come in their recorded order instead
+
+    @property
+    def order(self) -> Ints | None:
+        return self.instance.recorded_order if self.recorded else None
+
+    @property
+    def reset_options(self) -> dict[str, Any] | None:
+        return {"order": self.order} if self.recorded else None
 
 
 class Tally(NamedTuple):
@@ -89,7 +98,7 @@ class _NativeCopies:
         self._n_items = first.n_items
         self._episodes = Episodes(Source(None, first, {}), len(cases), policy.observation, policy.overflow)
         for copy, case in enumerate(cases):
-            self._episodes.begin(copy, case.seed, case.instance)
+            self._episodes.begin(copy, case.seed, case.instance, case.order)
         self.oracle = BatchOracle(self._episodes, range(len(cases)))
         self.observation = self._episodes.observation(slice(None))
 
@@ -114,7 +123,8 @@ class _WrappedCopies:
         self._inner = [SgapEnv(instance=case.instance, observation=policy.observation) for case in cases]
         self._envs = [wrapped_for(policy, env) for env in self._inner]
         self._steps_left = cases[0].instance.n_items
-        self._stack([env.reset(seed=case.seed)[0] for env, case in zip(self._envs, cases, strict=True)])
+        starts = zip(self._envs, cases, strict=True)
+        self._stack([env.reset(seed=case.seed, options=case.reset_options)[0] for env, case in starts])
 
     def step(self, actions: Ints) -> Any:
         steps = [env.step(action) for env, action in zip(self._envs, actions.tolist(), strict=True)]

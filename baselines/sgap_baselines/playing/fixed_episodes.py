@@ -1,6 +1,5 @@
 """A fixed set of episodes on which to rank policies, for tuning and validation."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,8 +19,10 @@ class FixedEpisodes:
     """
 
     def __init__(self, instances: Sequence[Instance], seeds: Sequence[int], by_value: bool = False) -> None:
-        self._by_value = by_value
         self._cases = [Case(instance, seed) for instance, seed in zip(instances, seeds, strict=True)]
+        greedy = {instance: offline_greedy(instance)[1] or 1.0 for instance in set(instances)}
+        scales = np.array([greedy[instance] for instance in instances])
+        self._scales = np.full(len(scales), scales.mean()) if by_value else scales
 
     def values(self, policy: Policy) -> Floats:
         return play_values(policy, self._cases)
@@ -29,9 +30,3 @@ class FixedEpisodes:
     def score(self, policy: Policy) -> float:
         """The mean share of offline greedy's value: cheap, and good for ranking policies but not for reporting."""
         return float((self.values(policy) / self._scales).mean())
-
-    @functools.cached_property
-    def _scales(self) -> Floats:
-        found = {instance: offline_greedy(instance)[1] or 1.0 for instance in {case.instance for case in self._cases}}
-        scales = np.array([found[case.instance] for case in self._cases])
-        return np.full(len(scales), scales.mean()) if self._by_value else scales

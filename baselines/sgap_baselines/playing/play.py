@@ -86,19 +86,19 @@ def play_singly(policy: Policy, cases: Sequence[Case]) -> Played:
         env = SgapEnv(instance=instance, observation=policy.observation, overflow=policy.overflow)
         for case in group:
             try:
-                tallies.append(_play_one(env, policy, case.seed))
+                tallies.append(_play_one(env, policy, case))
             except (Exception, SystemExit) as error:
                 _raise_ctrl_c(error)
                 return Played(tallies, error)
     return Played(tallies, None)
 
 
-def _play_one(env: SgapEnv, policy: Policy, seed: int) -> Tally:
+def _play_one(env: SgapEnv, policy: Policy, case: Case) -> Tally:
     had_torch = "torch" in sys.modules
-    with seeded_globals(seed):
-        episode = run_episode(env, policy, seed)
+    with seeded_globals(case.seed):
+        episode = run_episode(env, policy, case.seed, case.reset_options)
     if "torch" in sys.modules and not had_torch:  # the policy imported it, too late to be seeded
-        return _play_one(env, policy, seed)
+        return _play_one(env, policy, case)
     counts = episode.invalid_actions, episode.queries, episode.reveals
     return Tally(episode.value, spending_points(episode.spent), *counts, episode.certified, episode.seconds)
 

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from sgap_env import BatchOracle, Instance, Oracle
+from sgap_env.logs.history import Extents
 from sgap_env.support.arrays import Floats, Ints
 
 Observation = Mapping[str, Any]
@@ -24,6 +26,8 @@ class Policy(ABC):
         privileged: Whether it knows more than the oracle tells.
         n_agents: Set if it plays only with this many.
         certified: The lowest factor that a solve certified in this episode.
+        tuned_on: What a baseline's settings were tuned on, for tables to say.
+        learned_from: Which data it was tuned or trained on, so that tables can mark it as in-sample.
     """
 
     observation = "dict"
@@ -31,6 +35,8 @@ class Policy(ABC):
     privileged = False
     n_agents: int | None = None
     certified: float | None = None
+    tuned_on: str | None = None
+    learned_from: Extents = MappingProxyType({})
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
         """Start an episode, and keep both arguments as attributes.

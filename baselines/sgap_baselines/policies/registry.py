@@ -5,7 +5,6 @@ import functools
 import importlib
 import importlib.metadata
 import inspect
-import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,11 @@ from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.guarantees import formula_ratio
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.online_optimum import OnlineOptimum
+from sgap_baselines.policies.settings import OVERALL, TUNABLE, read_settings, shipped_settings
 from sgap_env import Instance, SgapError
 from sgap_env.catalogues import Catalogue
 from sgap_env.errors import unknown_name
+from sgap_env.families import REAL_FAMILIES
 from sgap_env.source import named_source
 from sgap_env.support.importing import imported, is_import_path
 
@@ -49,14 +50,7 @@ SHIPPED = {
     "generalist": "Learned across families, sizes and budgets.",
     "robust": "Learned against the adversary of sgap stress. Simple instances still take it far below 1/14.85.",
 }
-TUNED_FILE = Path(__file__).with_name("tuned.json")
-OVERALL = "overall"
 ADAPTING_OPTIONS = ("statistics", "deterministic")
-
-
-@functools.cache
-def _tuned() -> dict[str, dict[str, dict[str, float]]]:
-    return dict(json.loads(TUNED_FILE.read_text(encoding="utf-8"))["parameters"])
 
 
 def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
@@ -74,8 +68,8 @@ def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
     Raises:
         SgapError: For an unknown name, family or option, or a value outside its range.
     """
-    source = None if family is None or family == OVERALL else named_source(family)
-    if name == "online-optimum" and source is not None and family != "typed" and source.catalogue is not None:
+    source = None if family is None or family in (OVERALL, *REAL_FAMILIES) else named_source(family)
+    if name == "online-optimum" and source is not None and source.aims_at_value:
         options.setdefault("catalogue", source.catalogue)
     if name in SHIPPED:
         return _learned(name, options)
@@ -83,8 +77,9 @@ def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
         raise unknown_name("policy", name, [*BASELINES, *SHIPPED])
     if name == "hedged" and isinstance(options.get("policy", "resolve"), str):
         options["policy"] = as_policy(options.get("policy", "resolve"), family)
-    tuned = _tuned().get(name, {})
-    policy: Policy = _build(name, BASELINES[name], tuned.get(family or OVERALL, tuned.get(OVERALL, {})) | options)
+    if name in TUNABLE:
+        return shipped_settings(name, family).build(**options)
+    policy: Policy = _build(name, BASELINES[name], options)
     return policy
 
 
@@ -113,17 +108,18 @@ def as_policy(policy: Any, family: str | None = None) -> Policy:
 
 
 def policy_from_text(text: str, family: str | None = None) -> Policy:
-    """From a name, training folder, `.zip` or `module:attribute`, with options as in `name,option=value`."""
+    """From a name, folder, settings file, `.zip` or `module:attribute`, with options as in `name,option=value`."""
     name, options = _parse(text)
     if name in BASELINES or name in SHIPPED:
         return make_policy(name, **{"family": family} | options)
     if Path(name).is_dir() or name.endswith(".zip"):
         return _learned(name, options)
+    if Path(name).is_file() or name.endswith(".json"):
+        return read_settings(Path(name)).build(**options)
     if is_import_path(name):
         return _users_policy(name, options)
-    raise SgapError(
-        f"{unknown_name('policy', name, [*BASELINES, *SHIPPED])}; or a training folder, a .zip, or module:attribute"
-    )
+    others = "a training folder, a settings file, a .zip, or module:attribute"
+    raise SgapError(f"{unknown_name('policy', name, [*BASELINES, *SHIPPED])}; or {others}")
 
 
 def policy_for(policy: Any, tuned_for: str | None, catalogue: Catalogue | None) -> Policy:

@@ -1,0 +1,1 @@
+"""Fitting the baselines' settings to a family or to data."""

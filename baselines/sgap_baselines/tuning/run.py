@@ -1,0 +1,105 @@
+"""`tune`, which fits one baseline to a family or to data."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sgap_baselines.playing.workers import Workers
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.settings import TUNABLE, Settings, read_settings, shipped_settings
+from sgap_baselines.tuning.material import Material
+from sgap_baselines.tuning.search import search
+from sgap_env import SgapError
+from sgap_env.errors import unknown_name
+from sgap_env.objectives.saving import save_content
+from sgap_env.source import FamilyLike, given_source, named_family
+from sgap_env.support.arrays import whole_number
+
+
+def tune(
+    name: str | PathLike[str],
+    family: FamilyLike | None = None,
+    instance: Any = None,
+    *,
+    window: int | None = None,
+    test_share: float | None = None,
+    generations: int | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], object] | None = None,
+    **family_options: Any,
+) -> Policy:
+    """Tune a baseline's settings, on tuning seeds or a log's past.
+
+    Scores are cached as they come, so the same call resumes, or ends at once.
+
+    Args:
+        name: "msvv", "threshold", "dual-descent", "resolve" or "discounted"; or a settings file to go on from.
+        family: A family's name, or a function from a seed to an `Instance`. The default is "coverage".
+        instance: In place of a family: an `Instance`, a path, or a list of either. The last fifth of a list validates.
+        window: Treat each instance as a log, and tune on windows of this many items from its past. The end of the
+            past validates.
+        test_share: The share of a log that is its future; 0.4 by default.
+        generations: Of the search; by default 20, or fewer for large instances.
+        episodes: For each candidate of a generation; by default up to 256.
+        seed: Of the search's own draws.
+        jobs: Local processes. No result depends on it.
+        scheduler: The address of a Dask scheduler to run on.
+        out: A file for the settings, which `--policy` and `evaluate` read.
+        progress: Called with the rounds done and the rounds in all.
+        **family_options: For the family, such as `n_items`.
+
+    Returns:
+        The policy with the new settings, or with those that it started from unless the new ones validate better.
+
+    Raises:
+        SgapError: For a bad argument, or if `out` holds something else.
+    """
+    if instance is None:
+        title, source = named_family(family, family_options, window, test_share)
+    elif family is None:
+        title, source = given_source(instance, family_options, window, test_share)
+    else:
+        raise SgapError("give only one of family and instance")
+    material = Material(source, title if instance is not None or source.history else f"the family {title}")
+    start, effort = _start(str(name), source.tuned_for), material.effort(generations, episodes)
+    if out is not None:
+        _check_target(Path(out), start, material)
+    with Workers(jobs, scheduler) as workers:
+        found = search(start, material, effort, whole_number("seed", seed), workers, progress)
+    if out is not None:
+        validation = {"start": found.start_score, "new": found.new_score}
+        content = found.settings.file_content(validation=validation, seed=int(seed), **effort._asdict())
+        if Path(out).exists() and Path(out).read_bytes() != content:
+            raise _taken(Path(out))
+        save_content(content, out, overwrite=False)
+    return found.settings.build()
+
+
+def _start(name: str, tuned_for: str | None) -> Settings:
+    if name in TUNABLE:
+        return shipped_settings(name, tuned_for)
+    if Path(name).is_file():
+        return read_settings(Path(name))
+    raise SgapError(f"{unknown_name('policy to tune', name, TUNABLE)}; or a settings file")
+
+
+def _check_target(out: Path, start: Settings, material: Material) -> None:
+    """Before the work. The file of this very search may be there."""
+    if not out.resolve().parent.is_dir():
+        raise SgapError(f"{out} is in no folder that exists")
+    if out.exists():
+        try:
+            there = read_settings(out)
+        except SgapError:
+            raise _taken(out) from None
+        if (there.policy, there.tuned_on) != (start.policy, material.name):
+            raise _taken(out)
+
+
+def _taken(out: Path) -> SgapError:
+    return SgapError(f"{out} exists and holds something else; choose another file")

@@ -1,0 +1,55 @@
+"""Scoring settings. Scores are kept in the cache, so a search that is repeated skips what it has done."""
+
+import contextlib
+import functools
+import importlib.metadata
+import json
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sgap_baselines.playing.fixed_episodes import FixedEpisodes
+from sgap_baselines.playing.workers import Workers
+from sgap_baselines.policies.settings import Parameters, Settings
+from sgap_baselines.tuning.material import Material
+from sgap_env import SgapError
+from sgap_env.seeds import derive_seed
+from sgap_env.support.files import cache_folder, read_record, write_atomically
+
+FORMAT, VERSION = "sgap-scores", 1
+
+
+class Scores:
+    """One baseline's mean shares of offline greedy's value."""
+
+    def __init__(self, name: str, material: Material, workers: Workers, on_round: Callable[[], object]) -> None:
+        self._name, self._material, self._workers, self._on_round = name, material, workers, on_round
+        key = derive_seed(name, importlib.metadata.version("sgap-env"), json.dumps(material.description()))
+        self._path = cache_folder() / "tuning" / f"{name}-{key:016x}.json"
+        self._known: dict[str, float] = {}
+        with contextlib.suppress(SgapError, KeyError, AttributeError, TypeError, ValueError):  # damaged: start again
+            stored = read_record(self._path, FORMAT, VERSION)["scores"]
+            self._known = {candidate: float(score) for candidate, score in stored.items()}
+
+    def of(self, candidates: Sequence[Parameters], turn: int | None, episodes: int) -> list[float]:
+        """On the material's batch of this turn."""
+        keys = [f"{derive_seed(json.dumps([turn, episodes, each], sort_keys=True)):x}" for each in candidates]
+        missing = {key: each for key, each in zip(keys, candidates, strict=True) if key not in self._known}
+        if missing:
+            batch = self._material.batch(turn, episodes)
+            calls = ((key, functools.partial(_score, self._name, each, batch)) for key, each in missing.items())
+            self._known |= self._workers.run(calls)
+            with contextlib.suppress(OSError):  # without a cache the next run is only slower
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                write_atomically(self._path, json.dumps({"format": FORMAT, "version": VERSION, "scores": self._known}))
+        self._on_round()
+        return [self._known[key] for key in keys]
+
+    def best(self, candidates: Sequence[Parameters], turn: int | None, episodes: int) -> Parameters:
+        """The first of the best."""
+        return candidates[int(np.argmax(self.of(candidates, turn, episodes)))]
+
+
+def _score(name: str, parameters: Parameters, batch: list[FixedEpisodes]) -> float:
+    policy = Settings(name, parameters).build()
+    return float(np.mean([group.score(policy) for group in batch]))

@@ -1,0 +1,110 @@
+"""The search for one baseline's settings: a look at known ones, CMA-ES from the best, and a validation."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sgap_baselines.playing.workers import Workers
+from sgap_baselines.policies.settings import Parameters, Settings, ranges, shipped_parameters
+from sgap_baselines.tuning.material import Effort, Material
+from sgap_baselines.tuning.scores import Scores
+from sgap_env.logs.history import joined
+from sgap_env.seeds import derive_seed
+from sgap_env.support.arrays import Floats
+
+# The search's own settings, chosen by hand. Steps and positions are in the unit cube.
+POPULATION, GRID_POINTS, SCATTERED_POINTS = 12, 9, 120
+STEP, OUTSIDE_PENALTY = 0.09, 0.02
+NO_WAIT, WAIT_SPREAD = 0.05, 0.15  # waiting seldom pays, so a search that starts without it tries little
+FINAL_FACTOR = 6  # times the episodes of a generation, for choosing among the finalists and for the validation
+FINAL_TURN, SCREENING_TURN = 0, 1  # generations have the turns after these
+OTHER_ROUNDS = 3  # than the generations
+Point = Sequence[float] | Floats
+
+
+class Found(NamedTuple):
+    """The two scores are on the validation episodes, as shares of offline greedy's value."""
+
+    settings: Settings  # the starting parameters, unless the new ones scored higher
+    start_score: float
+    new_score: float
+
+
+def search(
+    start: Settings,
+    material: Material,
+    effort: Effort,
+    seed: int,
+    workers: Workers,
+    progress: Callable[[int, int], object] | None = None,
+) -> Found:
+    name, done = start.policy, itertools.count(1)
+    generations = effort.generations if len(ranges(name)) > 1 else 0
+    scores = Scores(name, material, workers, lambda: progress and progress(next(done), generations + OTHER_ROUNDS))
+    rng = np.random.default_rng(derive_seed("tuning", seed))
+    first = {key: start.parameters.get(key, default) for key, (_, default, _) in ranges(name).items()}
+    screened = scores.best([first, *_openings(name, material, rng)], SCREENING_TURN, effort.episodes)
+    finalists = [first, screened, *_descend(name, screened, scores, Effort(generations, effort.episodes), rng)]
+    new = scores.best(finalists, FINAL_TURN, FINAL_FACTOR * effort.episodes)
+    start_score, new_score = scores.of([first, new], None, FINAL_FACTOR * effort.episodes)
+    learned_from = joined(start.learned_from, material.learned_from)
+    kept = new if new_score > start_score else first
+    return Found(Settings(name, kept, material.name, learned_from), start_score, new_score)
+
+
+def _openings(name: str, material: Material, rng: np.random.Generator) -> list[Parameters]:
+    """Where a search might begin. With a few item types, scores are steps, on which it sticks without a wide look."""
+    if len(ranges(name)) == 1:
+        return [_decode(name, [position]) for position in np.linspace(0, 1, GRID_POINTS)]
+    openings = list(shipped_parameters()[name].values())
+    if material.by_value:
+        points = rng.random((SCATTERED_POINTS, len(ranges(name))))
+        points[::2, list(ranges(name)).index("wait")] = 0.0
+        openings += [_decode(name, point) for point in points]
+    return openings
+
+
+def _descend(
+    name: str, start: Parameters, scores: Scores, effort: Effort, rng: np.random.Generator
+) -> list[Parameters]:
+    """CMA-ES, on fresh episodes each generation. Gives its last mean, and the mean of the last quarter of them."""
+    if not effort.generations:
+        return []
+    with warnings.catch_warnings(action="ignore"):  # that matplotlib is missing
+        import cma
+
+    spreads = [WAIT_SPREAD if key == "wait" and start[key] < NO_WAIT else 1.0 for key in ranges(name)]
+    own_stream = {"seed": math.nan, "randn": lambda *shape: rng.standard_normal(shape)}
+    options = {"popsize": POPULATION, "verbose": -9, "CMA_stds": spreads} | own_stream
+    strategy, means = cma.CMAEvolutionStrategy(_encode(name, start), STEP, options), []
+    for generation in range(effort.generations):
+        points = strategy.ask()
+        found = scores.of([_decode(name, point) for point in points], SCREENING_TURN + 1 + generation, effort.episodes)
+        outside = np.square(points - np.clip(points, 0, 1)).sum(axis=1)
+        strategy.tell(points, (OUTSIDE_PENALTY * outside - found).tolist())
+        means.append(np.array(strategy.result.xfavorite))
+    last_quarter = means[-max(len(means) // 4, 1) :]
+    return [_decode(name, means[-1]), _decode(name, np.mean(last_quarter, axis=0))]
+
+
+def _decode(name: str, point: Point) -> Parameters:
+    """The unit cube covers the ranges; outside it, parameters stay at their ends."""
+    parameters = {}
+    for (key, (least, _, most)), x in zip(ranges(name).items(), np.clip(point, 0, 1), strict=True):
+        value = least * (most / least) ** x if least > 0 else least + (most - least) * x
+        parameters[key] = min(max(float(f"{value:.3g}"), least), most)
+    return parameters
+
+
+def _encode(name: str, parameters: Parameters) -> list[float]:
+    point = []
+    for key, (least, _, most) in ranges(name).items():
+        value = parameters[key]
+        point.append(
+            math.log(value / least) / math.log(most / least) if least > 0 else (value - least) / (most - least)
+        )
+    return point
