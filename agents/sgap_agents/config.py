@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.registry import make_policy, parse_options
+from sgap_baselines.policies.simple import Greedy
 from sgap_env import SgapError
 from sgap_env.errors import unknown_name
 from sgap_env.families import REAL_FAMILIES
@@ -14,9 +17,10 @@ from sgap_env.source import FamilyLike, family_name
 from sgap_env.support.arrays import real_number, whole_number
 
 ABLATIONS = ("history", "prices", "overlap", "outlook", "terms", "privileged", "soap")
+RULES = ("handover", "patient")
 DEFAULT_AGENT, READER = "prices", "reader"
 AGENTS_FILE = Path(__file__).with_name("agents.toml")
-# On real data, which is scarce. Chosen on the validation episodes of the four real families.
+# On real data, or for a rule. Chosen by hand.
 FINE_TUNING: dict[str, Any] = {"steps": 3_000_000, "validate_every": 500_000, "learning_rate": 0.002, "entropy": 0.025}
 # The settings that only the default agent has.
 _OF_PRICES = (
@@ -33,6 +37,7 @@ _OF_PRICES = (
     "entropy",
     "balance",
     "without",
+    "within",
 )
 
 
@@ -72,6 +77,8 @@ class TrainConfig:
         window: Treat each file as a log, and train on windows of this many items from its past. The end of the past
             validates.
         test_share: The share of a log that is its future, which training never sees; 0.4 by default.
+        within: Train "prices" for its place under a rule: "handover" or "patient", with options as in
+            "handover,share=0.25". The policy keeps the rule of `patient`; after `handover` it is the second policy.
 
     Raises:
         SgapError: A setting has the wrong type or is out of range, or `copies` does not go with `twins` or
@@ -106,6 +113,7 @@ class TrainConfig:
     agent_settings: dict[str, Any] = field(default_factory=dict)
     window: int | None = None
     test_share: float | None = None
+    within: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("families", "instances", "without"):
@@ -123,6 +131,7 @@ class TrainConfig:
             ("stochastic", bool),
             ("keep_last", bool),
             ("init", str | None),
+            ("within", str | None),
         ):
             if not isinstance(getattr(self, name), kind):
                 raise SgapError(f"{name} has the wrong type: {getattr(self, name)!r}")
@@ -138,6 +147,27 @@ class TrainConfig:
         if self.test_share is not None and self.window is None:
             raise SgapError("test_share splits a log, so it needs a window")
         self._check_agent()
+        if self.within is not None:
+            self.wrapped(Greedy())
+
+    def wrapped(self, policy: Policy) -> Policy:
+        """`policy` under the rule that `within` names.
+
+        Args:
+            policy: One that has no rule of its own.
+
+        Raises:
+            SgapError: `within` names no such rule, or a wrong option.
+        """
+        if self.within is None:
+            return policy
+        name, *parts = (part.strip() for part in self.within.split(","))
+        options = parse_options(parts)
+        if name not in RULES:
+            raise unknown_name("rule for within", name, RULES)
+        if "policy" in options:
+            raise SgapError("within takes no policy, since that is the one being trained; give init to start from one")
+        return make_policy(name, policy=policy, **options)
 
     def _check_agent(self) -> None:
         if self.agent == DEFAULT_AGENT:
@@ -166,18 +196,19 @@ class TrainConfig:
         description["agent_settings"] = self.settings_of_agent()
         unused: tuple[str, ...] = ("agent", "agent_settings") if self.agent == DEFAULT_AGENT else _OF_PRICES
         unused += ("window", "test_share") if self.window is None else ()
+        unused += ("within",) if self.within is None else ()
         return {name: value for name, value in description.items() if name not in unused}
 
     @classmethod
     def usual(cls, **settings: Any) -> "TrainConfig":
-        """A config whose defaults suit its agent, or the fine-tuning of the default agent on real data.
+        """A config whose defaults suit its agent, or the fine-tuning of the default agent on real data or for a rule.
 
         Args:
             **settings: As for the class.
         """
         given = cls(**settings)
         is_real = given.window is not None or any(family in REAL_FAMILIES for family in given.families)
-        if given.agent == DEFAULT_AGENT and given.init is not None and is_real:
+        if given.agent == DEFAULT_AGENT and given.init is not None and (is_real or given.within):
             return cls(**FINE_TUNING | settings)
         usual = _agents().get(given.agent, {})
         return cls(**{name: usual[name] for name in ("steps", "validate_every") if name in usual} | settings)

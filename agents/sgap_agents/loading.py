@@ -22,7 +22,8 @@ from sgap_agents.playing.policy import LearnedPolicy, weight_shapes
 from sgap_agents.playing.reader import READER_INPUTS_VERSION, ReaderPolicy, reader_shapes
 from sgap_baselines.policies.adapters import adapt
 from sgap_baselines.policies.base import Policy
-from sgap_baselines.policies.registry import SHIPPED
+from sgap_baselines.policies.patient import Patience
+from sgap_baselines.policies.registry import SHIPPED, VERSIONS, newest_version
 from sgap_env import SgapError
 from sgap_env.errors import MissingExtraError, require_extra
 from sgap_env.logs.history import checked_extents
@@ -38,8 +39,8 @@ def load_policy(
     """Load a learned policy.
 
     Args:
-        name_or_folder: A shipped policy's name or a training folder, neither of which is unpickled, or a
-            Stable-Baselines3 `.zip`, which is.
+        name_or_folder: A shipped policy's name, with or without a version as in "robust@1", or a training folder,
+            neither of which is unpickled; or a Stable-Baselines3 `.zip`, which is.
         statistics: For a `.zip`, its `VecNormalize` or that one's saved file.
         deterministic: Whether to take the likeliest actions. By default a `.zip` does, and a folder as it was trained.
 
@@ -50,7 +51,9 @@ def load_policy(
         SgapError: There is no policy there, its files are damaged or need a newer sgap-env, or it is a `.zip` or a
             stock agent and the `train` extra is missing.
     """
-    path = SHIPPED_FOLDER / str(name_or_folder) if name_or_folder in SHIPPED else Path(name_or_folder)
+    version = newest_version(name_or_folder) if isinstance(name_or_folder, str) else None
+    version = version if version in VERSIONS else None
+    path = SHIPPED_FOLDER / version.removesuffix("@1").replace("@", "-") if version else Path(name_or_folder)
     if deterministic is not None and not isinstance(deterministic, bool):
         raise SgapError(f"deterministic must be true or false; got {deterministic!r}")
     if path.suffix == ".zip" and path.is_file():
@@ -59,9 +62,8 @@ def load_policy(
 
         return adapt(load_model(path), statistics=statistics, deterministic=deterministic is not False)
     if not (path / "policy.json").is_file():
-        raise SgapError(
-            f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {', '.join(SHIPPED)}"
-        )
+        names = ", ".join([*SHIPPED, *VERSIONS])
+        raise SgapError(f"there is no policy at {name_or_folder}: give a training folder, a .zip, or one of {names}")
     if statistics is not None:
         raise SgapError("statistics are for a Stable-Baselines3 .zip; a folder holds all that its policy needs")
     record = read_record(path / "policy.json", POLICY_FORMAT, POLICY_VERSION)
@@ -75,7 +77,7 @@ def load_policy(
         raise
     except SgapError as error:
         raise SgapError(f"{path}: {error}") from None
-    policy.learned_from = _learned_from(path / TRAINING_FILE)
+    policy.learned_from, policy.version = _learned_from(path / TRAINING_FILE), version
     return policy
 
 
@@ -90,6 +92,13 @@ def _learned_from(path: Path) -> dict[str, int]:
     except (SgapError, AttributeError, TypeError) as error:
         warnings.warn(f"{path} is damaged ({error}), so no table can mark its policy as in-sample", stacklevel=3)
         return {}
+
+
+def _patience(stored: Any) -> Patience | None:
+    try:
+        return None if stored is None else Patience(**stored)
+    except TypeError:
+        raise SgapError(f"patience must give the settings of patient; got {stored!r}") from None
 
 
 def _policy(record: dict[str, Any], weights: Arrays, stochastic: bool) -> Policy:
@@ -110,6 +119,6 @@ def _policy(record: dict[str, Any], weights: Arrays, stochastic: bool) -> Policy
         policy = ReaderPolicy(weights, stochastic)
     else:
         check_weights(weights, weight_shapes(weights.get("embed.bias", np.empty(0)).size))
-        policy = LearnedPolicy(weights, stochastic, record.get("watch", 0.0))
+        policy = LearnedPolicy(weights, stochastic, record.get("watch", 0.0), _patience(record.get("patience")))
     policy.method = record.get("method")
     return policy

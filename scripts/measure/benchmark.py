@@ -33,10 +33,11 @@ from sgap_baselines.playing.play import play, play_singly
 from sgap_baselines.playing.workers import Workers
 from sgap_baselines.solvers import lp
 from sgap_baselines.solvers.highs import AssignmentModel
-from sgap_env import Instance, generate, load_instance
+from sgap_env import Instance, generate, load_instance, split_log
 from sgap_env.families import FAMILIES
 from sgap_env.support.arrays import Floats
 
+ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("SGAP_DATA", "../shared/data"))
 SGAP = [sys.executable, "-m", "sgap_cli.main"]
 Work = Callable[[], object]
@@ -155,6 +156,37 @@ def scaling() -> None:
         )
 
 
+def logs() -> None:
+    def write(path: Path, rows: int, column: str) -> Path:
+        """Newest first. With `covers`, the elements grow with the log."""
+        with path.open("w") as file:
+            file.write(f"item,agent,{column},cost,budget,time\n")
+            for item in range(rows // 2):
+                worth = 1 + item % 97 if column == "value" else f"e{item}|e{item // 7}"
+                time = np.datetime64("2024-01-01T00:00:00") - item
+                file.writelines(f"i{item},{agent},{worth},{1 + item % 5},{rows // 10},{time}\n" for agent in "ab")
+        return path
+
+    def peak_bytes(path: Path) -> int:
+        tracemalloc.start()
+        split_log(path, 100)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    with tempfile.TemporaryDirectory() as folder:
+        for column in ("value", "covers"):
+            small, large = (write(Path(folder, f"{rows}.csv"), rows, column) for rows in (100_000, 1_000_000))
+            split_log(small, 100)
+            times = [seconds(functools.partial(split_log, path, 100)) for path in (small, large)]
+            peaks = [peak_bytes(path) for path in (small, large)]
+            print(
+                f"reading and splitting a million rows with {column}, over a tenth of them: "
+                f"time {times[1] / times[0]:.1f}x, {times[1]:.0f} s; "
+                f"memory {peaks[1] / peaks[0]:.1f}x, {peaks[1] / 1e6:.0f} MB"
+            )
+
+
 def jobs() -> None:
     run = functools.partial(evaluate, ["baselines"], "coverage", instances=50)
     run(orders=1)
@@ -212,7 +244,12 @@ def start_up() -> None:
     first_step = (sys.executable, "-c", "import gymnasium as g; e = g.make('sgap_env:SGAP-v0'); e.reset(); e.step(0)")
     print(f"sgap --help: {statistics.median(command(*SGAP, '--help') for _ in range(5)):.2f} s")
     print(f"import, make and a first step: {statistics.median(command(*first_step) for _ in range(5)):.2f} s")
-    for name, arguments in (("a first step", first_step), ("sgap compare", (*SGAP, "compare"))):
+    commands = {
+        "a first step": first_step,
+        "sgap compare": (*SGAP, "compare"),
+        "make demo": ("make", "-C", str(ROOT), "demo"),
+    }
+    for name, arguments in commands.items():
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (command(*arguments, NUMBA_CACHE_DIR=cache) for _ in range(2))
         print(f"{name}: {cold:.1f} s with nothing compiled, {warm:.1f} s after")
@@ -242,7 +279,7 @@ def public() -> None:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (episode, solver, environment, scaling, batches, jobs, training, start_up, public)
+        for part in (episode, solver, environment, scaling, logs, batches, jobs, training, start_up, public)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help=", ".join(parts))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from publishing import PAGE, PRICED, RUNS, publish, train_all
+from publishing import PAGE, RUNS, TUNED, publish, train_all
 from sgap_agents.config import TrainConfig
 from sgap_baselines import evaluate
 from sgap_baselines.evaluation.records import Row
@@ -16,7 +16,6 @@ from sgap_baselines.evaluation.wording import interval
 from sgap_baselines.playing.workers import Workers
 from sgap_env.families import DEFAULT_FAMILY, ORDINARY_FAMILIES
 
-TUNED = ["msvv", *PRICED]
 AGENTS = ["ppo", "maskable-ppo", "recurrent-ppo", "dqn", "prices", "reader"]
 EQUAL_STEPS, SEEDS, CURVE_POINTS = 500_000, range(3), 5
 VALIDATION_EPISODES = 2048

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from sgap_agents.config import TrainConfig
+from sgap_baselines.evaluation.records import Row
+from sgap_baselines.evaluation.results import Results
+from sgap_baselines.evaluation.wording import interval, marks
 from sgap_baselines.playing.workers import Workers
 from sgap_baselines.report.tables import markdown_table
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNS, PAGE = ROOT / "runs", ROOT / "docs" / "results.md"
 PRICED = ["threshold", "dual-descent", "resolve", "discounted"]
+TUNED = ["msvv", *PRICED]
 
 
 def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -35,3 +39,34 @@ def train_all(configs: dict[str, TrainConfig], jobs: int) -> dict[str, Any]:
     with Workers(jobs) as workers:
         list(workers.run((name, functools.partial(train, config, RUNS / name)) for name, config in configs.items()))
     return {name: np.loadtxt(RUNS / name / "curve.csv", delimiter=",", skiprows=1) for name in configs}
+
+
+def difference(row: Row, scale: float = 1.0) -> str:
+    """To the best baseline."""
+    mean, low, high = (
+        scale * (each or 0.0) for each in (row["difference"], row["difference_low"], row["difference_high"])
+    )
+    return f"{mean:+.4f} {interval(low, high, '+.4f')}"
+
+
+def against_best(results: Results, row: Row, scale: float = 1.0) -> list[str]:
+    best = next(each for each in results.by_task()[row["task"]] if each["policy"] == row["best_baseline"])
+    return [f"{scale * row['ratio']:.3f}", f"{best['policy']} {scale * best['ratio']:.3f}", difference(row, scale)]
+
+
+def ratio_table(name: str, results: Results) -> None:
+    """A line for each policy, and a column for each task. Training seeds show only as their pooled row."""
+    tasks, cells = list(results.by_task()), {(row["policy"], row["task"]): row for row in results.rows}
+    table = []
+    for policy in dict.fromkeys(row["policy"] for row in results.rows if "#" not in row["policy"]):
+        rows = [cells.get((policy, task)) for task in tasks]
+        first, ratios = next(filter(None, rows)), [row["ratio"] for row in rows if row]
+        label = policy + marks(first)
+        mean = f"{np.mean(ratios):.3f}" if all(rows) else ""
+        table.append((np.mean(ratios), [label, *(f"{row['ratio']:.3f}" if row else "" for row in rows), mean]))
+    gaps = [f"{rows[0]['bound_gap']:.1%}" for rows in results.by_task().values()]
+    publish(
+        name,
+        ["policy", *tasks, "mean"],
+        [*(row for _, row in sorted(table, reverse=True)), ["bounds apart", *gaps, ""]],
+    )

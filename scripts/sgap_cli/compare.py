@@ -33,8 +33,9 @@ def compare(
     policy: Annotated[
         list[str] | None,
         Option(
+            metavar="POLICY",
             help=f"{shared.POLICY_HELP} Repeat it for more; 'baselines' is all that apply.  "
-            "[default: baselines, generalist]"
+            "[default: baselines, generalist]",
         ),
     ] = None,
     instances: Annotated[

@@ -7,7 +7,7 @@ def list_choices() -> None:
     """Show the families, policies and suites."""
     from sgap_baselines import proven_ratio
     from sgap_baselines.evaluation.tasks import suites
-    from sgap_baselines.policies.registry import BASELINES, SHIPPED
+    from sgap_baselines.policies.registry import BASELINES, SHIPPED, VERSIONS
     from sgap_env.families import CHALLENGE_FAMILIES, FAMILIES, REAL_FAMILIES
 
     print("Families (items x agents)")
@@ -28,6 +28,7 @@ def list_choices() -> None:
     for name, summary in (summaries | SHIPPED).items():
         ratio = proven_ratio(name)
         print(f"  {name:20} {f'1/{1 / ratio:.2f}' if ratio else '':8} {summary}")
+    print(f"  A bare name is the newest of the versions {', '.join(VERSIONS)}.")
     print("\nSuites (tasks x instances x orders)")
     for name, suite in suites().items():
         print(

@@ -1,10 +1,13 @@
 """The entry point: subcommands, and how errors and warnings reach the user."""
 
+import importlib.metadata
 import logging
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -18,9 +21,43 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (compare.compare, train.train, tune.tune, solve.solve, report.report, stress.stress, play.play):
-    app.command()(command)
-app.command("list")(listing.list_choices)
+EXAMPLES: dict[Callable[..., None], list[str]] = {
+    compare.compare: [
+        "sgap compare --suite quick --out runs/quick",
+        "sgap compare --family gap --items 50 --policy resolve --policy greedy",
+        "sgap compare --instance log.csv --window 100 --order recorded",
+    ],
+    train.train: [
+        "sgap train --agent maskable-ppo --family deck --out runs/stock",
+        "sgap train --family gap --seeds 3 --jobs 2 --out runs/gap",
+        "sgap train --instance log.csv --window 100 --init generalist",
+    ],
+    tune.tune: ["sgap tune resolve --family gap --items 500", "sgap tune threshold --instance log.csv --window 100"],
+    solve.solve: ["sgap solve shifts.csv", "sgap solve gap1.txt --index 2 --json"],
+    report.report: ["sgap report runs/quick", "sgap report runs/quick --worst runs/hard --out paper"],
+    stress.stress: ["sgap stress greedy --budget 5000", "sgap stress runs/policy --seed 1 --no-pool"],
+    play.play: ["sgap play resolve --family gap", "sgap play generalist --items 30 --gif episode.gif"],
+    listing.list_choices: ["sgap list"],
+}
+for command, examples in EXAMPLES.items():
+    name = command.__name__.removesuffix("_choices")
+    epilog = "\n".join(["\b", "Examples:", *(f"  {each}" for each in examples)])
+    app.command(name, short_help=command.__doc__, epilog=epilog)(command)  # a short help is wrapped, and never cut
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sgap-env {importlib.metadata.version('sgap-env')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 class _Notices(logging.Handler):

@@ -19,6 +19,7 @@ _FIELDS = (
     "reference_ratio",
     "below_reference",
     "episodes",
+    "pool",
 )
 
 
@@ -33,6 +34,7 @@ def stress(
     items: shared.Items = None,
     agents: shared.Agents = None,
     option: shared.FamilyOptions = None,
+    pool: Annotated[bool, Option(help="Also play the known counter-examples, and larger copies of them.")] = True,
     out: Annotated[Path | None, Option(help="The instance file to write.  [default: worst-POLICY-SEED.json]")] = None,
     as_json: shared.Json = False,
 ) -> None:
@@ -56,6 +58,7 @@ def stress(
             progress=functools.partial(report, "Searching"),
             family=family,
             options=shared.family_options([family], items, agents, option),
+            pool=pool,
         )
     is_data = result.instance.fingerprint() is not None
     if is_data:

@@ -20,7 +20,8 @@ CATALOGUE_COMPARISON = {"instances": 500, "orders": 2}
 
 def train(
     family: Annotated[
-        list[str] | None, Option(help="A family, or module:function. Repeat it for a mix.  [default: coverage]")
+        list[str] | None,
+        Option(metavar="NAME", help="A family, or module:function. Repeat it for a mix.  [default: coverage]"),
     ] = None,
     items: shared.Items = None,
     agents: shared.Agents = None,
@@ -42,6 +43,9 @@ def train(
         str | None, Option(help="Train several, into OUT/seed-N: a count such as 3, or a list such as 0,1,5.")
     ] = None,
     init: Annotated[str | None, Option(help="Fine-tune a shipped policy or a training folder.")] = None,
+    within: Annotated[
+        str | None, Option(help="Train for a place under a rule: handover or patient, as in handover,share=0.25.")
+    ] = None,
     jobs: Annotated[int, Option(help="Local processes, for --seeds and the closing comparison.")] = 1,
     scheduler: shared.Scheduler = None,
     out: Annotated[Path, Option(help="A folder for the policy. The same command resumes in it.")] = Path("runs/policy"),
@@ -60,7 +64,7 @@ def train(
         raise SgapError("give --seed or --seeds, not both")
     given = {} if config is None else read_settings(config)
     flags: dict[str, Any] = {"index": index, "steps": steps, "seed": seed, "init": init, "agent": agent}
-    flags |= {"window": window, "test_share": test_share}
+    flags |= {"window": window, "test_share": test_share, "within": within}
     if family or instance:
         flags |= {"families": family or (), "instances": instance or ()}
     settings = TrainConfig.usual(**given | {name: value for name, value in flags.items() if value is not None})
@@ -82,7 +86,23 @@ def train(
             )
             _train_several(runs, jobs, scheduler, report)
         tables = _comparisons(settings, out, tune, jobs, scheduler, report) if compare else []
-    print("\n\n".join([*tables, f"The policy is in {out}. Use it with: sgap compare --policy {out}"]))
+    played = out if seeds is None or not _hands_over(settings) else out / "seed-N"
+    usage = f"{settings.within},policy={played}" if _hands_over(settings) else out
+    print("\n\n".join([*tables, f"The policy is in {out}. Use it with: sgap compare --policy {usage}"]))
+
+
+def _hands_over(settings: "TrainConfig") -> bool:
+    return (settings.within or "").partition(",")[0].strip() == "handover"
+
+
+def _contenders(settings: "TrainConfig", out: Path) -> dict[str, Any]:
+    from sgap_agents import load_policy
+
+    if not _hands_over(settings):
+        return {"learned": str(out.resolve()), "baselines": "baselines"}
+    folders = {f"#{path.name.removeprefix('seed-')}": path for path in sorted(out.glob("seed-*"))} or {"": out}
+    policies = {f"handover to learned{mark}": settings.wrapped(load_policy(path)) for mark, path in folders.items()}
+    return policies | {"handover to generalist": settings.within, "baselines": "baselines"}
 
 
 def _parse_seeds(text: str, first: int) -> list[int]:
@@ -143,5 +163,5 @@ def _comparisons(
             task.setdefault("tune", tune)
     if files:
         tasks.append({"instance": files, "window": settings.window, "test_share": settings.test_share, "tune": tune})
-    policies = {"learned": str(out.resolve()), "baselines": "baselines"}
+    policies = _contenders(settings, out)
     return [str(evaluate(policies, jobs=jobs, scheduler=scheduler, progress=report, **task)) for task in tasks]

@@ -13,7 +13,7 @@ from sgap_env.support.arrays import Floats, Ints, checked_array, read_only
 
 
 class WeightedSum(Objective):
-    """f(S) is the sum of weights[k] * parts[k](S).
+    """f(S) is the sum of `weights[k] * parts[k](S)`.
 
     Restricted to some items, it keeps only the parts that those items touch, with nested sums opened and in an order
     that their content fixes.

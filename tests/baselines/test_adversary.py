@@ -1,30 +1,78 @@
-from pathlib import Path
+import itertools
+import json
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from record_fixtures import FIXTURES, pool_fingerprints
 
-from sgap_baselines import evaluate, proven_ratio, run_episode, solve_offline, stress
+from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode, solve_offline, stress
+from sgap_baselines.adversary.enlarging import Candidate, larger_copies, lone_values
+from sgap_baselines.adversary.pool import FOLDER, INDEX, pool_version
+from sgap_baselines.adversary.probe import Probe
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode
-from sgap_env import SgapError, load_instance
-from sgap_env.objectives import Coverage, Linear
+from sgap_baselines.playing.batch import Case
+from sgap_baselines.playing.play import play_values
+from sgap_baselines.solvers.search import offline_greedy
+from sgap_env import Instance, SgapError, load_instance
+from sgap_env.objectives import Coverage, FacilityLocation, Linear
 from whales import whale_and_copies, whale_and_dust
 
 
 def test_the_space_is_wide_and_its_instances_are_valid():
-    instances = [decode(point).instance() for point in np.random.default_rng(0).normal(0.5, 0.5, (300, DIMENSIONS))]
-    assert (min(each.n_items for each in instances), max(each.n_items for each in instances)) == (20, 200)
-    assert {each.n_agents for each in instances} == set(range(1, 7))
-    assert {type(each.objective) for each in instances} == {Linear, Coverage}
-    for instance in instances:
-        singles = instance.objective.start().item_gains(range(instance.n_items))
-        assert singles[0, 0] == singles.max()
+    recipes = [decode(point) for point in np.random.default_rng(0).normal(0.5, 0.5, (600, DIMENSIONS))]
+    instances = [recipe.instance() for recipe in recipes]
+    assert (min(each.n_items for each in instances), max(each.n_items for each in instances)) == (5, 200)
+    assert {each.n_agents for each in instances} >= {1, 2, 20}
+    assert {type(each.objective) for each in instances} == {Linear, Coverage, FacilityLocation}
+    for recipe, instance in zip(recipes, instances, strict=True):
+        assert lone_values(instance).max() == pytest.approx(max(each.value for each in recipe.classes))
     assert all(decode(point, matching=True).instance().is_matching for point in STRESS_STARTS.values())
+
+
+@pytest.mark.parametrize("size", [0.2, 1.0])
+def test_a_height_is_measured_against_the_other_classes_optimum(size):
+    point = STRESS_STARTS["whale"].copy()
+    point[0] = size
+    whale = decode(point).instance()
+    rest = solve_offline(whale.restrict(range(whale.n_items - 1))).value
+    assert lone_values(whale)[-1] / rest == pytest.approx(1000, rel=0.05)
+
+
+def test_the_probe_agrees_with_the_mean_over_all_orders():
+    instance = Instance([[1], [0.3], [0.3], [0.5], [1]], [1], Linear([[2.0], [1], [3], [20], [9]]))
+    cases = [Case(instance, 0, np.array(order)) for order in itertools.permutations(range(5))]
+    probe = Probe(make_policy("greedy"), 0, np.random.default_rng(0), None)
+    assert probe.ratio(instance, 20_000) == pytest.approx(play_values(probe.policy, cases).mean() / 23, abs=0.01)
+
+
+@pytest.mark.parametrize("make", [whale_and_copies, whale_and_dust])
+def test_a_larger_copy_of_a_whale_is_that_whale_at_the_larger_size(make):
+    plain, boosted = (each.instance for each in larger_copies(Candidate(make(200), ""), 1000))
+    assert plain.n_items == boosted.n_items == 996
+    assert offline_greedy(plain)[1] == pytest.approx(offline_greedy(make(200))[1])
+    assert offline_greedy(boosted)[1] == pytest.approx(offline_greedy(make(1000))[1])
+    assert boosted.costs.min() == pytest.approx(make(1000).costs.min())
+
+
+def test_the_pool_is_played_unless_it_is_left_out():
+    with_pool, without = (stress("robust@1", 2000, starts="families", pool=pool) for pool in (True, False))
+    assert (
+        with_pool.ratio < 0.05 and "the pool's" in with_pool.description and f"pool v{pool_version()}" in str(with_pool)
+    )
+    assert without.pool is None and "pool" not in str(without)
+
+
+def test_the_pool_lists_its_files_and_forgets_none():
+    assert {path.stem for path in FOLDER.glob("*.json")} == {"index", *json.loads(INDEX.read_text())["instances"]}
+    recorded = json.loads((FIXTURES / "pool-v1.json").read_text())
+    assert pool_fingerprints(1) == recorded
+    assert pool_fingerprints(None).items() >= recorded.items()
 
 
 @pytest.mark.parametrize("policy", ["greedy", "dual-descent"])
 def test_random_starts_alone_break_the_heuristics(policy):
-    found = stress(policy, budget=8000, starts="random")
+    found = stress(policy, budget=8000, starts="random", pool=False)
     assert found.below_reference
     assert found.ratio_high < proven_ratio("feasible-subgap")
     assert found.episodes <= 8000
@@ -36,7 +84,7 @@ def test_random_starts_alone_break_the_heuristics(policy):
 
 @pytest.mark.parametrize("policy", ["feasible-subgap", "submatching"])
 def test_the_proven_ratios_survive(policy):
-    found = stress(policy, budget=2000)
+    found = stress(policy, budget=2000, pool=False)
     assert not found.below_reference
     assert found.reference_ratio == pytest.approx(proven_ratio(policy))
     assert found.instance.is_matching or policy != "submatching"
@@ -46,7 +94,7 @@ def test_a_users_function_and_the_seed():
     def first_that_fits(seen):
         return int(seen["action_mask"].argmax())
 
-    first, again, other = (stress(first_that_fits, 1000, seed, "random") for seed in (1, 1, 2))
+    first, again, other = (stress(first_that_fits, 1000, seed, "random", pool=False) for seed in (1, 1, 2))
     assert (str(first), first.instance.fingerprint()) == (str(again), again.instance.fingerprint())
     assert first.instance.fingerprint() != other.instance.fingerprint()
 
@@ -61,8 +109,8 @@ def test_bad_arguments(arguments, message):
 
 @pytest.mark.parametrize(("make", "ratio"), [(whale_and_copies, 0.040), (whale_and_dust, 0.033)])
 def test_robust_falls_below_the_proven_ratio_on_the_whales(make, ratio):
-    stored = load_instance(Path(__file__).parents[2] / "docs" / "counter-examples" / f"{make.__name__}.json")
+    stored = load_instance(FOLDER / f"{make.__name__.replace('_', '-')}.json")
     assert stored.fingerprint() == make(200).fingerprint()
-    (row,) = evaluate(["robust"], instance=stored, orders=400).rows
+    (row,) = evaluate(["robust@1"], instance=stored, orders=400).rows
     assert row["ratio"] == pytest.approx(ratio, abs=0.001)
     assert row["ratio_high"] < proven_ratio("feasible-subgap")

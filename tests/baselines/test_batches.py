@@ -13,8 +13,9 @@ from sgap_baselines.evaluation.tasks import Selection, make_tasks
 from sgap_baselines.playing import play as playing
 from sgap_baselines.playing.batch import Case
 from sgap_baselines.playing.play import cases_of, pieces, play, play_singly
-from sgap_baselines.playing.seeding import Streams, policy_rng
+from sgap_baselines.playing.seeding import policy_rng
 from sgap_baselines.policies.base import best_action
+from sgap_baselines.policies.batching import Streams
 from sgap_baselines.policies.registry import as_policy
 from sgap_baselines.policies.simple import Greedy
 from sgap_env import Instance, generate

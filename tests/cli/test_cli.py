@@ -1,5 +1,6 @@
 """The command, in processes of its own."""
 
+import importlib.metadata
 import json
 import resource
 import signal
@@ -8,12 +9,13 @@ import sys
 import time
 
 import pytest
+import typer
 from PIL import Image
 from record_fixtures import FIXTURES
 
 from sgap_baselines import load_results
 from sgap_baselines.policies.registry import BASELINES
-from sgap_cli.main import main
+from sgap_cli.main import app, main
 from sgap_env import errors, load_instance
 from sgap_env.families import FAMILIES
 
@@ -61,6 +63,22 @@ def values(folder):
 def test_help_loads_no_heavy_library():
     code = "import sys, sgap_cli.main; print({'numpy', 'numba', 'gymnasium'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_version_and_the_help(capsys, monkeypatch):
+    def printed(*words):
+        app(list(words), prog_name="sgap", standalone_mode=False)
+        return capsys.readouterr().out
+
+    monkeypatch.setenv("COLUMNS", "50")
+    assert printed("--version") == f"sgap-env {importlib.metadata.version('sgap-env')}\n"
+    assert "...\n" not in printed("--help").partition("Commands:")[2]
+    for name, command in typer.main.get_command(app).commands.items():
+        text = printed(name, "--help")
+        examples = [line.split()[2:] for line in text.partition("Examples:")[2].splitlines() if line.strip()]
+        assert examples and "list[" not in text
+        for words in examples:
+            command.make_context(name, words)  # raises for an unknown flag
 
 
 def test_list(sgap):

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from sgap_env import SgapError
 from sgap_env.support.files import write_atomically
 
-# Version 2 adds stock agents. Our own networks are still written as version 1.
 TRAINING_FILE, TRAINING_FORMAT, TRAINING_VERSION = "training.json", "sgap-training", 1
+# Version 2 adds stock agents, and networks with a waiting rule. Other networks are still written as version 1.
 POLICY_FORMAT, POLICY_VERSION = "sgap-policy", 2
 
 Arrays = dict[str, NDArray[Any]]

@@ -1,6 +1,8 @@
 """The network that sets the factors of a price rule: its forward pass in NumPy."""
 
+import dataclasses
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from sgap_agents.playing.inputs import INPUTS_VERSION, Inputs
 from sgap_agents.playing.inputs.columns import N_INPUTS, N_TERMS, TERMS, Input, Rows
 from sgap_agents.playing.watch import Watch
 from sgap_baselines.policies.base import BatchPolicy, Observation
+from sgap_baselines.policies.patient import Patience, Waiting
 from sgap_env import BatchOracle
 from sgap_env.support.arrays import Ints, real_number
 
@@ -41,6 +44,7 @@ class LearnedPolicy(BatchPolicy):
         weights: float32 arrays with the names and shapes of `weight_shapes`.
         stochastic: Sample the actions, instead of taking the likeliest.
         watch: The share of the items during which a fixed rule holds the network back.
+        patience: The settings of the rule of `patient`, if the network plays under it.
 
     Raises:
         SgapError: `watch` is not a number from 0 to 1.
@@ -48,8 +52,11 @@ class LearnedPolicy(BatchPolicy):
 
     method: str | None = None  # shared by the runs that differ only in their seed
 
-    def __init__(self, weights: Weights, stochastic: bool = False, watch: float = 0.0) -> None:
+    def __init__(
+        self, weights: Weights, stochastic: bool = False, watch: float = 0.0, patience: Patience | None = None
+    ) -> None:
         self.weights, self.stochastic, self.watch = weights, stochastic, real_number("watch", watch, 0.0, 1.0)
+        self.patience = patience
 
     def logits(self, rows: Rows) -> Rows:
         """Run the network.
@@ -76,8 +83,14 @@ class LearnedPolicy(BatchPolicy):
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         super().start(oracle, rng)
         self._inputs, self._watch = Inputs(oracle), Watch(self.watch, len(oracle))
+        self._rule = None if self.patience is None else Waiting(self.patience, oracle, rng)
 
     def decide(self, observation: Observation) -> Ints:
+        if self._rule is None:
+            return self._choose(observation)
+        return self._rule.settle(self._choose(self._rule.narrow(observation)))
+
+    def _choose(self, observation: Observation) -> Ints:
         rows, _ = self._inputs(observation)
         self._watch.restrict(observation, rows)
         logits = np.where(rows[:, :, Input.USEFUL] > 0, self.logits(rows), -np.inf)
@@ -93,5 +106,7 @@ class LearnedPolicy(BatchPolicy):
         Args:
             folder: Where `policy.json` and `weights.npz` go. Earlier ones are replaced.
         """
-        record = {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}
-        write_policy(folder, self.weights, 1, inputs=INPUTS_VERSION, **record)
+        record: dict[str, Any] = {"stochastic": self.stochastic, "watch": self.watch, "method": self.method}
+        if self.patience is not None:
+            record["patience"] = dataclasses.asdict(self.patience)
+        write_policy(folder, self.weights, 1 if self.patience is None else 2, inputs=INPUTS_VERSION, **record)

@@ -18,7 +18,10 @@ from sgap_agents.sb3 import SgapVecEnv
 from sgap_agents.training.critic import USUAL_PICKS, USUAL_RETURN, Targets, with_critic_columns
 from sgap_agents.training.mixture import Mixture
 from sgap_baselines.policies.base import Observation
-from sgap_env.seeds import training_seed
+from sgap_baselines.policies.handover import Handover
+from sgap_baselines.policies.ruled import Rule, Ruled
+from sgap_baselines.policies.simple import Greedy
+from sgap_env.seeds import derive_seed, training_seed
 from sgap_env.support.arrays import Bools
 
 COMMON_SHARE = 0.3  # of the twins' common error, which the critic still fits; chosen by hand
@@ -44,19 +47,22 @@ class TrainingEnv(SgapVecEnv):
         self._hidden = hidden_columns(config.without)
         self._targets = Targets(optimum=np.ones(copies), full_return=np.ones(copies), earned=np.zeros(copies))
         self._watch = Watch(config.watch, copies)
+        self._ruled, self._rule_seed = config.wrapped(Greedy()), 0
         self._masks = np.ones((copies, n_agents + 1), np.bool_)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Whatever the seed, the episodes' own come from the training range. Twins share theirs."""
+        self._rule_seed = derive_seed("rule", seed or 0)
         self._seeds = [training_seed(seed or 0, copy // self._twins) for copy in range(self.num_envs)]
         return self._seeds
 
     def reset(self) -> Rows:
-        self._inputs = Inputs(self.envs.oracle)
+        self._inputs, self._rule = Inputs(self.envs.oracle), self._new_rule()
         return self._observe(super().reset(), range(self.num_envs))
 
     def step_wait(self) -> tuple[Rows, NDArray[np.float32], Bools, list[dict[str, Any]]]:
-        observation, gains, ended, *_ = self.envs.step(self._actions)
+        actions = self._actions if self._rule is None else self._rule.settle(self._actions)
+        observation, gains, ended, *_ = self.envs.step(actions)
         shares = gains / self._targets.optimum
         self._targets.earned[:] += shares
         rewards = (shares * self._targets.full_return).astype(np.float32)
@@ -66,6 +72,12 @@ class TrainingEnv(SgapVecEnv):
     def action_masks(self) -> Bools:
         return self._masks.copy()
 
+    def _new_rule(self) -> Rule | None:
+        oracle, rng = self.envs.oracle, np.random.default_rng(self._rule_seed)
+        if isinstance(self._ruled, Handover):
+            return self._ruled.rule(oracle, rng, self._twins)
+        return self._ruled.rule(oracle, rng) if isinstance(self._ruled, Ruled) else None
+
     def _observe(self, observation: Observation, started: Collection[int]) -> Rows:
         for copy in started:
             optimum, picks = self._mixture.yardstick(self.envs.instance(copy))
@@ -73,7 +85,7 @@ class TrainingEnv(SgapVecEnv):
             # Few picks mean large, noisy rewards, which would drown the instances with many.
             self._targets.full_return[copy] = USUAL_RETURN * (picks / USUAL_PICKS) ** self._balance
             self._targets.earned[copy] = 0.0
-        rows, amounts = self._inputs(observation)
+        rows, amounts = self._inputs(observation if self._rule is None else self._rule.narrow(observation))
         rows = with_critic_columns(rows, amounts, self._targets)
         self._watch.restrict(observation, rows)
         self._masks[:, :-1] = rows[:, :, Input.USEFUL]

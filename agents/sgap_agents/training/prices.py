@@ -10,6 +10,7 @@ from sgap_agents.training.env import TrainingEnv, TwinBuffer, hidden_columns
 from sgap_agents.training.learner import TORCH_SEEDS, ModelLearner, arrays_of, load_arrays, under
 from sgap_agents.training.mixture import Mixture
 from sgap_agents.training.network import ActorCritic, SharedPolicy
+from sgap_baselines.policies.patient import Patient
 from sgap_env.seeds import derive_seed
 
 # Chosen by hand.
@@ -71,4 +72,7 @@ class PriceLearner(ModelLearner):
             unseen = [column.value for column in Input if column in hidden]
             weights["embed.weight"][:, unseen] = weights["direct.weight"][:, unseen] = 0
             weights["term_weights"][[term in hidden for term in Term]] = 0
-        return LearnedPolicy(weights, self.config.stochastic, self.config.watch)
+        policy = LearnedPolicy(weights, self.config.stochastic, self.config.watch)
+        if isinstance(ruled := self.config.wrapped(policy), Patient):
+            policy.patience = ruled.patience
+        return policy

@@ -34,6 +34,8 @@ from sgap_agents.training.mixture import Mixture
 from sgap_agents.training.prices import PriceLearner
 from sgap_agents.training.reader import ReaderLearner
 from sgap_agents.training.stock import StockLearner
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.handover import Handover
 from sgap_env import SgapError
 from sgap_env.logs.history import joined
 from sgap_env.seeds import derive_seed
@@ -100,6 +102,12 @@ _LEARNERS: dict[str, Callable[[TrainConfig, Mixture, Arrays | None], Learner]] =
 }
 
 
+def in_its_place(config: TrainConfig, policy: Policy) -> Policy:
+    """The trained policy as it is meant to play. It has the rule of `patient` already, but not a handover."""
+    placed = config.wrapped(policy)
+    return placed if isinstance(placed, Handover) else policy
+
+
 def _starting_policy(config: TrainConfig) -> Trained | None:
     if config.init is None:
         return None
@@ -154,7 +162,8 @@ class _Run:
 
     def _validate(self, steps: int, seconds: float) -> None:
         policy = self.learner.policy()
-        score = float(np.mean([group.score(policy) for group in self.validation]))
+        playing = in_its_place(self.config, policy)
+        score = float(np.mean([group.score(playing) for group in self.validation]))
         if self.config.keep_last or all(score >= earlier.score for earlier in self.curve):
             self.best = policy
         self.curve.append(_Validation(steps, score, seconds))

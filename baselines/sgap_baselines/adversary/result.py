@@ -32,11 +32,13 @@ class StressResult:
     tried: list[tuple[float, Floats]] = field(
         repr=False, default_factory=list
     )  # every point tried, after its rough ratio
+    pool: int | None = None  # the version of the pool of counter-examples, if that was played
 
     def __str__(self) -> str:
         side = "below" if self.below_reference else "not shown to be below"
+        pool = "" if self.pool is None else f", with pool v{self.pool}"
         return (
-            f"Worst instance found in {self.episodes:,} episodes: {self.description}\n"
+            f"Worst instance found in {self.episodes:,} episodes{pool}: {self.description}\n"
             f"Its mean ratio on {self.orders:,} fresh orders is {self.ratio:.4f} "
             f"[{self.ratio_low:.4f}, {self.ratio_high:.4f}], "
             f"{side} 1/{1 / self.reference_ratio:.2f}.\n"

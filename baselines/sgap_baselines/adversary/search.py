@@ -1,34 +1,44 @@
-"""CMA-ES over the space of instances, for the lowest mean ratio."""
+"""A search over the space of instances, for the lowest mean ratio."""
 
 import dataclasses
 import functools
-import math
-import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sgap_baselines.adversary import pool as shipped
+from sgap_baselines.adversary.enlarging import Candidate, larger_copies
 from sgap_baselines.adversary.family_search import search_family
+from sgap_baselines.adversary.probe import Probe, Progress, affordable
+from sgap_baselines.adversary.recipe import Recipe
 from sgap_baselines.adversary.result import StressResult, measured
-from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, Recipe, decode
-from sgap_baselines.playing.play import cases_of, play_values
+from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode, live_coordinates
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.registry import as_policy, policy_for
-from sgap_baselines.solvers.search import offline_greedy
-from sgap_env import Instance, SgapError
+from sgap_env import SgapError
 from sgap_env.errors import unknown_name
-from sgap_env.seeds import TRAINING_SEEDS, derive_seed, shuffle_into
+from sgap_env.seeds import derive_seed
 from sgap_env.source import FamilyLike, Source
 from sgap_env.support.arrays import Floats, whole_number
 
 STARTS = ("both", "random", "families")
 DEFAULT_BUDGET = 40_000
 LEAST_BUDGET = 1000
-POPULATION, RUNS, FINALISTS = 12, 3, 16
-# Shares of the budget. The rest goes to CMA-ES.
-EXPLORING, RANKING, ESTIMATING = 0.25, 0.15, 0.05
-Progress = Callable[[int, int], object]
+MOST_ITEMS, EPISODES_PER_ITEM = 2000, 10  # of a finalist's larger copies, which a small budget makes smaller
+FEWEST_FINAL_ORDERS = 400  # on a large instance, if the budget has them
+# Shares of the budget. The rest goes to the restarts.
+EXPLORING, POOL, RANKING, ESTIMATING = 0.2, 0.05, 0.1, 0.05
+# The search's own settings, chosen by hand.
+RESTARTS, CHILDREN, ENLARGED = 6, 8, 3
+EPISODES_PER_ORDER, FEWEST_ORDERS, MOST_ORDERS = 2000, 8, 256  # a point's orders grow with the budget
+REDRAW_CHANCE, STEP = 0.5, 0.1  # a coordinate that changes is drawn anew, or moved by about a step
+
+
+class _Tried(NamedTuple):
+    ratio: float
+    point: Floats
+    recipe: Recipe
 
 
 def stress(
@@ -40,6 +50,7 @@ def stress(
     progress: Progress | None = None,
     family: FamilyLike | None = None,
     options: dict[str, Any] | None = None,
+    pool: bool = True,
 ) -> StressResult:
     """Search for the instance on which a policy has the lowest mean ratio.
 
@@ -51,6 +62,7 @@ def stress(
         progress: Called with the episodes played and the budget.
         family: Search among this family's instances, and not in our own space.
         options: For that family, such as `n_items`.
+        pool: Whether the known counter-examples compete too. They have no part in a search of a family.
 
     Returns:
         The worst instance found. Its ratio is only an upper bound on the competitive ratio.
@@ -68,90 +80,83 @@ def stress(
         return search_family(policy_for(policy, source.tuned_for, source.catalogue), source, budget, seed, progress)
     if options:
         raise SgapError(f"{next(iter(options))} applies to a family; name one")
-    search = _Search(as_policy(policy), budget, seed, progress)
+    probe = Probe(as_policy(policy), budget, np.random.default_rng(derive_seed("stress search", seed)), progress)
+    known = [each for each in shipped.pool() if not probe.policy.refusal(each.instance)] if pool else []
+    finalists = [
+        known[index] for index in probe.lowest([each.instance for each in known], int(POOL * budget), ENLARGED)
+    ]
+    search = _Search(probe)
     search.explore(starts)
-    for run, start in enumerate(search.best_points(RUNS)):
-        search.descend(start, (budget * (1 - RANKING - ESTIMATING) - search.spent) / (RUNS - run))
-    return search.conclude()
+    ends = []
+    for run, start in enumerate(beginnings := search.diverse_starts()):
+        episodes = (budget * (1 - RANKING - ESTIMATING) - probe.spent) / (len(beginnings) - run)
+        ends.append(search.descend(start, episodes).recipe)
+    result = _conclude(probe, [Candidate(each.instance(), each.words()) for each in ends], finalists)
+    tried = [(each.ratio, each.point) for each in search.tried]
+    return dataclasses.replace(result, tried=tried, pool=shipped.pool_version() if pool else None)
+
+
+def _conclude(probe: Probe, ends: list[Candidate], from_pool: list[Candidate]) -> StressResult:
+    """The search's own estimates were selected for being low, so the finalists race on fresh orders."""
+    episodes = int(RANKING * probe.budget)
+    ends = [ends[index] for index in probe.lowest([each.instance for each in ends], episodes // 5, ENLARGED)]
+    most_items = min(MOST_ITEMS, probe.budget // EPISODES_PER_ITEM)
+    finalists = [*ends, *from_pool, *(copy for each in ends for copy in larger_copies(each, most_items))]
+    (lowest,) = probe.lowest([each.instance for each in finalists], episodes - episodes // 5)
+    instance, description = finalists[lowest]
+    orders = int(ESTIMATING * probe.budget)
+    seeds = probe.fresh_seeds(max(affordable(instance, orders), min(orders, FEWEST_FINAL_ORDERS)))
+    return measured(probe.policy, instance, description, seeds, probe.spent)
 
 
 class _Search:
-    def __init__(self, policy: Policy, budget: int, seed: int, progress: Progress | None) -> None:
-        self.policy, self.budget, self.progress = policy, budget, progress
-        self.rng = np.random.default_rng(derive_seed("stress search", seed))
-        self.orders = min(max(budget // 600, 8), 256)
-        self.spent = 0
-        self.tried: dict[Recipe, tuple[float, Floats]] = {}
-        self.decode = _playable_space(policy)
+    def __init__(self, probe: Probe) -> None:
+        self.probe, self.rng, self.decode = probe, probe.rng, _playable_space(probe.policy)
+        self.orders = min(max(probe.budget // EPISODES_PER_ORDER, FEWEST_ORDERS), MOST_ORDERS)
+        self.tried: list[_Tried] = []
 
     def explore(self, starts: str) -> None:
         points = [] if starts == "random" else list(STRESS_STARTS.values())
         if starts != "families":
-            points += list(self.rng.random((int(EXPLORING * self.budget / self.orders) - len(points), DIMENSIONS)))
-        self.measure(points, self.orders)
-
-    def descend(self, start: Floats, episodes: float) -> None:
-        with warnings.catch_warnings(action="ignore"):  # cma remarks on missing plotting and on flat fitness
-            import cma
-
-            options = {
-                "popsize": POPULATION,
-                "seed": math.nan,
-                "randn": lambda *shape: self.rng.standard_normal(shape),
-                "verbose": -9,
-            }
-            strategy = cma.CMAEvolutionStrategy(start, 0.12, options)
-            for _ in range(int(episodes / (POPULATION * self.orders))):
-                points = strategy.ask()
-                outside = [float(np.square(point - np.clip(point, 0, 1)).sum()) for point in points]
-                strategy.tell(
-                    points,
-                    list(np.log(np.add(self.measure(points, self.orders), 1e-4)) + 0.1 * np.array(outside)),
-                )
-
-    def conclude(self) -> StressResult:
-        """The search's own estimates were selected for being low, so the finalists meet fresh orders twice."""
-        finalists = self.rank(self.best_points(FINALISTS))
-        recipe = self.decode(self.rank(finalists[: FINALISTS // 4])[0])
-        seeds = self.fresh_seeds(int(ESTIMATING * self.budget))
-        result = measured(self.policy, recipe.instance(), recipe.words(), seeds, self.spent)
-        return dataclasses.replace(result, tried=list(self.tried.values()))
-
-    def rank(self, points: list[Floats]) -> list[Floats]:
-        ratios = self.measure(points, max(int(RANKING / 2 * self.budget / len(points)), 1))
-        return [points[index] for index in np.argsort(ratios, kind="stable")]
-
-    def best_points(self, count: int) -> list[Floats]:
-        return [point for _, point in sorted(self.tried.values(), key=lambda pair: pair[0])[:count]]
-
-    def measure(self, points: Sequence[Floats], orders: int) -> list[float]:
-        """Mean ratios to offline greedy, on orders that these points share as far as their sizes allow."""
-        pool, ratios = self.fresh_seeds(4 * orders), []
-        offset = int(self.rng.integers(4))
+            points += list(
+                self.rng.random((int(EXPLORING * self.probe.budget / self.orders) - len(points), DIMENSIONS))
+            )
         for point in points:
-            recipe = self.decode(point)
-            instance = recipe.instance()
-            # Every fourth order, by when the best item arrives: as unbiased as any, and far less noisy.
-            seeds = sorted(pool, key=functools.partial(_arrival_of_best, instance.n_items))[offset::4]
-            ratios.append(float(self.play(instance, seeds).mean()) / offline_greedy(instance)[1])
-            self.tried[recipe] = (ratios[-1], np.clip(point, 0, 1))
-        return ratios
+            self.measure(point)
 
-    def fresh_seeds(self, count: int) -> list[int]:
-        return list((TRAINING_SEEDS + self.rng.integers(2**61, size=count)).tolist())
+    def diverse_starts(self) -> list[_Tried]:
+        """The lowest of each kind of instance, so that the restarts do not all find one weakness."""
+        lowest: dict[object, _Tried] = {}
+        for each in sorted(self.tried, key=lambda each: each.ratio):
+            recipe = each.recipe
+            best = max(recipe.classes, key=lambda some: some.value)
+            lowest.setdefault((recipe.kind, recipe.n_agents > 1, best.count > 1), each)
+        return list(lowest.values())[:RESTARTS]
 
-    def play(self, instance: Instance, seeds: list[int]) -> Floats:
-        values = play_values(self.policy, cases_of(instance, seeds))
-        self.spent += len(seeds)
-        if self.progress:
-            self.progress(self.spent, self.budget)
-        return values
+    def descend(self, parent: _Tried, episodes: float) -> _Tried:
+        """Children differ from their parent in few coordinates, since most moves in this space change nothing.
 
+        The lowest child and the parent are measured again before either is kept, so luck does not last.
+        """
+        for _ in range(int(episodes / ((CHILDREN + 2) * self.orders))):
+            children = [self.measure(self.changed(parent.point)) for _ in range(CHILDREN)]
+            rivals = min(children, key=lambda each: each.ratio), parent
+            again = [each._replace(ratio=(each.ratio + self.measure(each.point).ratio) / 2) for each in rivals]
+            parent = min(again, key=lambda each: each.ratio)
+        return parent
 
-def _arrival_of_best(n_items: int, seed: int) -> int:
-    order = np.empty(n_items, np.int64)
-    shuffle_into(order, seed)
-    return int(order.argmin())
+    def changed(self, point: Floats) -> Floats:
+        child, recipe = point.copy(), self.decode(point)
+        while self.decode(child) == recipe:
+            for coordinate in self.rng.choice(live_coordinates(child), self.rng.integers(1, 4)):
+                moved = np.clip(child[coordinate] + STEP * self.rng.standard_normal(), 0, 1)
+                child[coordinate] = self.rng.random() if self.rng.random() < REDRAW_CHANCE else moved
+        return child
+
+    def measure(self, point: Floats) -> _Tried:
+        recipe = self.decode(point)
+        self.tried.append(_Tried(self.probe.ratio(recipe.instance(), self.orders), point, recipe))
+        return self.tried[-1]
 
 
 def _playable_space(policy: Policy) -> Callable[[Floats], Recipe]:

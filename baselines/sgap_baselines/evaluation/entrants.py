@@ -10,7 +10,7 @@ from typing import Any
 
 from sgap_baselines.evaluation.tasks import Task
 from sgap_baselines.policies.base import Policy, is_unmodified
-from sgap_baselines.policies.registry import BASELINES, applicable_baselines, policy_for
+from sgap_baselines.policies.registry import BASELINES, WRAPPERS, applicable_baselines, policy_for
 from sgap_baselines.policies.views import Adapter
 from sgap_env import SgapError
 
@@ -18,7 +18,7 @@ ALL_BASELINES = "baselines"
 TASK_MARK = "{task}"
 _ABSENT = object()
 DEFAULT_POLICIES = (ALL_BASELINES, "generalist")
-_BUILT_IN = tuple(kind for name, kind in BASELINES.items() if name != "hedged")
+_BUILT_IN = tuple(kind for name, kind in BASELINES.items() if name not in WRAPPERS)
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,7 @@ class Row(TypedDict):
     privileged: bool
     in_sample: bool  # whether the policy was trained or tuned on some of these items
     tuned_on: str | None  # of a baseline
+    version: str | None  # of the shipped weights that played, such as "robust@1"
     order: str  # "random" or "recorded"
     shared_items: bool  # whether the instances are samples of one set of real items
     mean_value: float

@@ -15,6 +15,7 @@ from sgap_baselines.evaluation.records import EpisodeRecord, Row
 from sgap_baselines.evaluation.statistics import Estimate, Limits, estimate, pooled_estimate, stake_of, verdict
 from sgap_baselines.evaluation.tasks import RANDOM, RECORDED, Task
 from sgap_baselines.policies.base import Policy, is_unmodified, proof_of
+from sgap_baselines.policies.handover import Handover
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.online_optimum import OnlineOptimum
 from sgap_env.catalogues import Catalogue
@@ -44,8 +45,9 @@ def highest_ratio(policy: Policy) -> float:
 
 
 def limits_of(policy: Policy, stake: float) -> Limits:
-    """The coin of `hedged` may be as rare as any item, and decides the whole episode."""
-    return Limits(0.0, highest_ratio(policy), math.inf if isinstance(policy, Hedged) else stake)
+    """The coin of `hedged` or `handover` may be as rare as any item, and decides the whole episode."""
+    has_coin = isinstance(policy, Hedged) or (isinstance(policy, Handover) and 0 < policy.p < 1)
+    return Limits(0.0, highest_ratio(policy), math.inf if has_coin else stake)
 
 
 def task_rows(task: Task, bounds: Sequence[Bounds], outcomes: list[Outcome]) -> list[Row]:
@@ -111,6 +113,7 @@ class _Scorer:
             "privileged": policy.privileged,
             "in_sample": overlaps(policy.learned_from, self.task.before_test),
             "tuned_on": policy.tuned_on,
+            "version": policy.version,
             "order": RECORDED if self.task.recorded else RANDOM,
             "shared_items": self.task.are_samples,
             "mean_value": float(values.mean()),

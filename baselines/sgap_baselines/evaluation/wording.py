@@ -130,6 +130,8 @@ def _data_remarks(rows: list[Row]) -> list[str]:
         if tuned_on := row.get("tuned_on"):
             tuned.setdefault(tuned_on, []).append(row["policy"])
     notes = [f"Tuned on {data}: {', '.join(labels)}" for data, labels in tuned.items()]
+    if versions := dict.fromkeys(version for row in rows if (version := row.get("version"))):
+        notes.append(f"Shipped weights: {', '.join(versions)}")
     if any(row.get("in_sample") for row in rows):
         notes.append("in-sample: it was trained or tuned on these items, which flatters it. --window tests on others")
     if rows[0].get("order") == "recorded":

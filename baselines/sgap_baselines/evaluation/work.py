@@ -9,8 +9,9 @@ import numpy as np
 from sgap_baselines.evaluation.tasks import MOST_EPISODES, Task
 from sgap_baselines.playing.batch import Case, Tally
 from sgap_baselines.playing.halving import lowest_by_halving
-from sgap_baselines.playing.play import can_batch, play
+from sgap_baselines.playing.play import play
 from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.batching import can_batch
 from sgap_env.support.arrays import Floats
 
 # The race for the worst instance. A batched policy gets 16 times its episodes in the table, up to 160,000 items.
@@ -48,7 +49,8 @@ class Raced(NamedTuple):
 
 
 def cases_at(task: Task, spots: Sequence[Spot]) -> list[Case]:
-    return [Case(task.instances[spot.instance], task.episode_seed(*spot), task.recorded) for spot in spots]
+    cases = [Case(task.instances[spot.instance], task.episode_seed(*spot)) for spot in spots]
+    return [case._replace(order=case.instance.recorded_order) for case in cases] if task.recorded else cases
 
 
 def play_spots(policy: Policy, spots: Sequence[Spot], cases: Sequence[Case]) -> Done:

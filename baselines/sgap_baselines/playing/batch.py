@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from sgap_baselines.playing.episode import spent_shares
-from sgap_baselines.playing.seeding import Streams
 from sgap_baselines.policies.base import BatchPolicy
+from sgap_baselines.policies.batching import Streams
 from sgap_baselines.policies.networks import BatchAdapter
 from sgap_baselines.policies.views import map_arrays, wrapped_for
 from sgap_env import BatchOracle, Instance, SgapError
@@ -26,15 +26,11 @@ class Case(NamedTuple):
 
     instance: Instance
     seed: int
-    recorded: bool = False  # whether the items come in their recorded order instead
-
-    @property
-    def order(self) -> Ints | None:
-        return self.instance.recorded_order if self.recorded else None
+    order: Ints | None = None  # in place of the seed's
 
     @property
     def reset_options(self) -> dict[str, Any] | None:
-        return {"order": self.order} if self.recorded else None
+        return None if self.order is None else {"order": self.order}
 
 
 class Tally(NamedTuple):
@@ -74,8 +70,9 @@ def play_together(policy: BatchPolicy, cases: Sequence[Case], streams: Streams) 
             raise SgapError(f"actions must have the shape ({len(cases)},); got {actions.shape}")
         invalid += copies.step(actions)
     values, spent = _outcomes(cases, *copies.history())
-    counts = zip(values, spent, invalid.tolist(), *copies.oracle_use(), strict=True)
-    return [Tally(*each, policy.certified, seconds / len(cases)) for each in counts]
+    (queries, reveals), certified = copies.oracle_use(), policy.certified_by_episode(len(cases))
+    shares = [seconds / len(cases)] * len(cases)
+    return list(map(Tally, values, spent, invalid.tolist(), queries, reveals, certified, shares))
 
 
 def _outcomes(cases: Sequence[Case], orders: Ints, decisions: Ints) -> tuple[list[float], list[list[float]]]:

@@ -12,10 +12,12 @@ import numpy as np
 
 from sgap_baselines.playing.batch import Case, Tally, play_together, spending_points
 from sgap_baselines.playing.episode import run_episode
-from sgap_baselines.playing.seeding import Streams, global_states, policy_rng, seeded_globals
+from sgap_baselines.playing.seeding import global_states, policy_rng, seeded_globals
 from sgap_baselines.policies.base import BatchPolicy, Policy, is_unmodified
+from sgap_baselines.policies.batching import Streams, can_batch
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.networks import BatchAdapter
+from sgap_baselines.policies.ruled import Ruled
 from sgap_env import Instance
 from sgap_env.engine.episodes import bytes_per_copy
 from sgap_env.env import SgapEnv
@@ -23,7 +25,7 @@ from sgap_env.support.arrays import Floats
 
 MOST_COPIES = 512  # more are no faster
 BATCH_BYTES = 128 * 2**20
-POLICY_BYTES_PER_PAIR = 40  # what the price policies and learned policies keep of the seen items
+POLICY_BYTES_PER_PAIR = 40  # what the price policies, learned policies and rules keep of the seen items
 ITEMS_PLAYED_SINGLY = 1000  # in one piece of work, which a run records as it finishes
 
 
@@ -32,14 +34,6 @@ class Played(NamedTuple):
 
     tallies: list[Tally]
     error: BaseException | None
-
-
-def can_batch(policy: Policy) -> bool:
-    """Whether it is a BatchPolicy whose single episodes go through `start` and `decide` too."""
-    if isinstance(policy, BatchAdapter):
-        return policy.takes_batches
-    methods = (getattr(getattr(policy, name), "__func__", None) for name in ("reset", "act"))
-    return isinstance(policy, BatchPolicy) and tuple(methods) == (BatchPolicy.reset, BatchPolicy.act)
 
 
 def pieces(policy: Policy, instances: Sequence[Instance]) -> Iterator[slice]:
@@ -136,12 +130,18 @@ def _try_batch(
             return None
         if global_states() != before:
             return None
-    if not is_unmodified(part) or (isinstance(part, BatchAdapter) and part.runs_users_code):
+    if _runs_users_code(part):
         # Code that mixes the rows of a batch sees other orders of the same instance, and so unseen items.
         alone = play_singly(policy, cases[-1:]).tallies
         if not alone or alone[0]._replace(seconds=0.0) != tallies[-1]._replace(seconds=0.0):
             return None
     return tallies
+
+
+def _runs_users_code(policy: Policy) -> bool:
+    if isinstance(policy, Ruled) and _runs_users_code(policy.policy):
+        return True
+    return not is_unmodified(policy) or (isinstance(policy, BatchAdapter) and policy.runs_users_code)
 
 
 def _hedges_a_batch(policy: Policy) -> bool:

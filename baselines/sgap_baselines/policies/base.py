@@ -28,6 +28,7 @@ class Policy(ABC):
         certified: The lowest factor that a solve certified in this episode.
         tuned_on: What a baseline's settings were tuned on, for tables to say.
         learned_from: Which data it was tuned or trained on, so that tables can mark it as in-sample.
+        version: The shipped weights that it plays, such as "robust@1".
     """
 
     observation = "dict"
@@ -36,6 +37,7 @@ class Policy(ABC):
     n_agents: int | None = None
     certified: float | None = None
     tuned_on: str | None = None
+    version: str | None = None
     learned_from: Extents = MappingProxyType({})
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
@@ -79,6 +81,8 @@ class BatchPolicy(Policy):
     An episode's actions may depend on its own row alone.
     """
 
+    takes_batches = True
+
     def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
         """Start K episodes together, and keep the arguments as `batch` and `rng`.
 
@@ -99,6 +103,10 @@ class BatchPolicy(Policy):
         Returns:
             (K,) actions.
         """
+
+    def certified_by_episode(self, count: int) -> list[float | None]:
+        """`certified` for each of the batch's `count` episodes."""
+        return [self.certified] * count
 
     def reset(self, oracle: Oracle, rng: np.random.Generator) -> None:
         super().reset(oracle, rng)

@@ -18,7 +18,7 @@ class Hedged(Policy):
         if self.policy.overflow or self.policy.observation != "dict" or wrappers_of(policy):
             raise SgapError("hedged needs a policy that keeps to the budgets and takes the Dict, without wrappers")
         self.privileged, self.n_agents = self.policy.privileged, self.policy.n_agents
-        self.learned_from = dict(self.policy.learned_from)
+        self.learned_from, self.version = dict(self.policy.learned_from), self.policy.version
 
     def toss(self, rng: np.random.Generator) -> Policy:
         """The policy that plays the episode whose stream this is."""

@@ -20,8 +20,6 @@ STOCK_PACKAGES = ("torch", "stable_baselines3", "sb3_contrib")
 class BatchAdapter(Adapter, BatchPolicy):
     """A user's player that chooses for a batch, and needs no oracle."""
 
-    takes_batches = True
-
     @property
     def runs_users_code(self) -> bool:
         """Whether we cannot know that it keeps the rows of a batch apart."""

@@ -5,6 +5,7 @@ import functools
 import importlib
 import importlib.metadata
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,20 +14,39 @@ from sgap_baselines.policies import paper, prices, simple
 from sgap_baselines.policies.adapters import adapt, from_object
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.guarantees import formula_ratio
+from sgap_baselines.policies.handover import Handover
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.online_optimum import OnlineOptimum
+from sgap_baselines.policies.patient import Patience, Patient
 from sgap_baselines.policies.settings import OVERALL, TUNABLE, read_settings, shipped_settings
 from sgap_env import Instance, SgapError
 from sgap_env.catalogues import Catalogue
 from sgap_env.errors import unknown_name
 from sgap_env.families import REAL_FAMILIES
 from sgap_env.source import named_source
+from sgap_env.support.arrays import whole_number
 from sgap_env.support.importing import imported, is_import_path
 
 
 def _hedged(p: float = 0.5, policy: Any = "resolve") -> Policy:
     """One coin an episode: certified FeasibleSubGAP with probability p, else `policy`."""
     return Hedged(p, as_policy(policy))
+
+
+def _handover(
+    share: float = 0.5,
+    policy: Any = "generalist",
+    proven: str = "feasible-subgap",
+    p: float = 1.0,
+    solver: str = "continuous-greedy",
+) -> Policy:
+    """A proven algorithm on the first `share` of the items, then `policy`."""
+    return Handover(as_policy(policy), share, proven, p, solver)
+
+
+def _patient(policy: Any = "generalist", **settings: float) -> Policy:
+    """`policy`, but each agent keeps its budget whole until an item stands out for it."""
+    return Patient(as_policy(policy), _build("patient", Patience, settings))
 
 
 BASELINES: dict[str, Callable[..., Policy]] = {
@@ -45,11 +65,15 @@ BASELINES: dict[str, Callable[..., Policy]] = {
     "submatching": paper.SubMatching,
     "linear-gap": paper.LinearGap,
     "hedged": _hedged,
+    "handover": _handover,
+    "patient": _patient,
 }
+WRAPPERS = ("hedged", "handover", "patient")  # of another policy. They are no rivals, and play only when named
 SHIPPED = {
     "generalist": "Learned across families, sizes and budgets.",
-    "robust": "Learned against the adversary of sgap stress. Simple instances still take it far below 1/14.85.",
+    "robust": "generalist under the fixed rule of patient. No search has broken it, but nothing is proven.",
 }
+VERSIONS = ("generalist@1", "robust@1", "robust@2")  # each keeps its weights for good; a bare name is the last
 ADAPTING_OPTIONS = ("statistics", "deterministic")
 
 
@@ -71,16 +95,23 @@ def make_policy(name: str, family: str | None = None, **options: Any) -> Policy:
     source = None if family is None or family in (OVERALL, *REAL_FAMILIES) else named_source(family)
     if name == "online-optimum" and source is not None and source.aims_at_value:
         options.setdefault("catalogue", source.catalogue)
-    if name in SHIPPED:
+    if name in SHIPPED or name in VERSIONS:
         return _learned(name, options)
     if name not in BASELINES:
-        raise unknown_name("policy", name, [*BASELINES, *SHIPPED])
-    if name == "hedged" and isinstance(options.get("policy", "resolve"), str):
-        options["policy"] = as_policy(options.get("policy", "resolve"), family)
+        raise unknown_name("policy", name, [*BASELINES, *SHIPPED, *VERSIONS])
+    if name == "hedged":
+        options.setdefault("policy", "resolve")
+    if name in WRAPPERS and "policy" in options:
+        options["policy"] = as_policy(options["policy"], family)
     if name in TUNABLE:
         return shipped_settings(name, family).build(**options)
     policy: Policy = _build(name, BASELINES[name], options)
     return policy
+
+
+def newest_version(name: str) -> str:
+    """Such as "robust@2" for "robust". Any other name stays."""
+    return next((each for each in reversed(VERSIONS) if each.startswith(f"{name}@")), name)
 
 
 def proven_ratio(name: str, solver: str = "continuous-greedy", n_items: int | None = None) -> float | None:
@@ -97,8 +128,13 @@ def proven_ratio(name: str, solver: str = "continuous-greedy", n_items: int | No
     Raises:
         SgapError: For an unknown name or solver.
     """
-    if name not in BASELINES and name not in SHIPPED:
-        raise unknown_name("policy", name, [*BASELINES, *SHIPPED])
+    if name not in (*BASELINES, *SHIPPED, *VERSIONS):
+        raise unknown_name("policy", name, [*BASELINES, *SHIPPED, *VERSIONS])
+    if name == "handover":  # with its defaults
+        n = 2 if n_items is None else whole_number("n_items", n_items, 1)
+        k = math.ceil(n / 2)
+        ratio = formula_ratio("feasible-subgap", solver, None if n_items is None else k)
+        return None if ratio is None else k / n * ratio
     return formula_ratio(name, solver, n_items)
 
 
@@ -110,7 +146,7 @@ def as_policy(policy: Any, family: str | None = None) -> Policy:
 def policy_from_text(text: str, family: str | None = None) -> Policy:
     """From a name, folder, settings file, `.zip` or `module:attribute`, with options as in `name,option=value`."""
     name, options = _parse(text)
-    if name in BASELINES or name in SHIPPED:
+    if name in (*BASELINES, *SHIPPED, *VERSIONS):
         return make_policy(name, **{"family": family} | options)
     if Path(name).is_dir() or name.endswith(".zip"):
         return _learned(name, options)
@@ -119,7 +155,7 @@ def policy_from_text(text: str, family: str | None = None) -> Policy:
     if is_import_path(name):
         return _users_policy(name, options)
     others = "a training folder, a settings file, a .zip, or module:attribute"
-    raise SgapError(f"{unknown_name('policy', name, [*BASELINES, *SHIPPED])}; or {others}")
+    raise SgapError(f"{unknown_name('policy', name, [*BASELINES, *SHIPPED, *VERSIONS])}; or {others}")
 
 
 def policy_for(policy: Any, tuned_for: str | None, catalogue: Catalogue | None) -> Policy:
@@ -131,7 +167,7 @@ def policy_for(policy: Any, tuned_for: str | None, catalogue: Catalogue | None) 
 
 def applicable_baselines(instances: Sequence[Instance], catalogue: Catalogue | None = None) -> list[str]:
     """The baselines worth showing on these instances."""
-    names = [name for name in BASELINES if name not in ("hedged", "online-optimum")]
+    names = [name for name in BASELINES if name not in (*WRAPPERS, "online-optimum")]
     if not all(instance.n_agents == 1 and instance.is_matching for instance in instances):
         names.remove("secretary")
     if catalogue is not None:

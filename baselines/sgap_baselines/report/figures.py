@@ -12,7 +12,7 @@ from sgap_baselines.evaluation.records import Row, SummaryRow
 from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.summary import complete_policies, instance_weights
 from sgap_baselines.evaluation.wording import marks
-from sgap_baselines.policies.registry import proven_ratio
+from sgap_baselines.report.frontiers import Point, draw_frontiers
 from sgap_env.support.text import printable
 
 # Okabe and Ito's palette, less the yellow that fades on white.
@@ -26,7 +26,6 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
-LOWEST_SHOWN = 1e-3
 PROFILE_POINTS = 401
 _GREY = "#555555"
 
@@ -45,9 +44,7 @@ def figures(results: Results, worst: Results | None) -> Iterator[Titled]:
             "color": PALETTE[index % len(PALETTE)],
             "marker": MARKERS[index // len(PALETTE) % len(MARKERS)],
         }
-        for index, label in enumerate(
-            dict.fromkeys(row["policy"] for row in [*results.rows, *(worst.rows if worst else ())])
-        )
+        for index, label in enumerate(dict.fromkeys(row["policy"] for row in results.rows))
     }
     summary = results.summary()
     if len(tasks) > 1 and summary:
@@ -62,10 +59,10 @@ def figures(results: Results, worst: Results | None) -> Iterator[Titled]:
     )
     yield Titled("instances", "The ratios of the single instances.", _panels(tasks, _instances, looks))
     caption = (
-        "The mean of each policy that plays every task, against its worst ratio found, "
-        "which is only an upper bound on its competitive ratio."
+        "The mean of each policy that plays every task, against its proven ratio, and against its worst "
+        "ratio found, which is only an upper bound on its competitive ratio."
     )
-    yield Titled("average-vs-worst", caption, _average_against_worst(results, worst, looks))
+    yield Titled("average-vs-worst", caption, _average_against_worst(results, worst))
     yield Titled(
         "spending",
         "The share of the budgets spent as the items arrive.",
@@ -201,92 +198,21 @@ def _learning(curves: dict[str, Any], looks: Any) -> Figure:
     return figure
 
 
-def _average_against_worst(results: Results, worst: Results | None, looks: Any) -> Figure:
-    figure = Figure(figsize=(8, 4.8), layout="constrained")
-    axes = figure.add_subplot(yscale="log", xlim=(0, 1.25), xticks=np.linspace(0, 1, 6), ylim=(0.6 * LOWEST_SHOWN, 2.0))
-    axes.yaxis.set_major_formatter("{x:g}")  # the usual one writes math, which STYLE turns off
-    axes.set_xlabel(f"mean ratio on {results.suite or 'all instances'}")
-    axes.set_ylabel("worst ratio found (an upper bound on the competitive ratio)")
-    for name in ("feasible-subgap", "submatching"):
-        ratio = proven_ratio(name) or 0.0
-        axes.axhline(ratio, color=_GREY, linestyle="--", linewidth=0.8)
-        axes.annotate(
-            f"1/{1 / ratio:.2f}, proven for {name}",
-            (1.25, ratio),
-            xytext=(0, 2),
-            textcoords="offset points",
-            ha="right",
-            color=_GREY,
-            fontsize=8,
-        )
-
-    points, means = [], _means(results)
-    for label, rows in _by_policy(worst or results).items():
-        if label in means:
-            lowest = min(rows, key=lambda row: row["worst_ratio"])
-            height = max(lowest["worst_ratio"], LOWEST_SHOWN)
-            if lowest["worst_ratio_low"] is not None and lowest["worst_ratio_high"] is not None:
-                span = np.maximum([lowest["worst_ratio_low"], lowest["worst_ratio_high"]], LOWEST_SHOWN)
-                axes.plot([means[label]] * 2, span, color=looks[label]["color"], linewidth=1)
-            axes.plot(means[label], height, markersize=6, **looks[label])
-            name = _name(lowest)
-            if lowest["worst_ratio"] < LOWEST_SHOWN:
-                name += f" (< {LOWEST_SHOWN})"
-            points.append((means[label], height, name))
-    _label_points(axes, points)
-    if worst is not None:
-        _draw_hedged(axes, means, _by_policy(worst))
-    return figure
-
-
-def _by_policy(results: Results) -> dict[str, list[Row]]:
-    grouped: dict[str, list[Row]] = {}
-    for row in results.rows:
-        grouped.setdefault(row["policy"], []).append(row)
-    return grouped
-
-
-def _means(results: Results) -> dict[str, float]:
+def _average_against_worst(results: Results, worst: Results | None) -> Figure:
     """Only of the policies that play every task, since the others' means are not comparable."""
-    policies = complete_policies(results.rows)
-    return {label: float(np.mean([row["ratio"] for row in rows])) for label, rows in policies.items()}
-
-
-def _label_points(axes: Axes, points: list[tuple[float, float, str]]) -> None:
-    """Labels move up until they clear their neighbours'."""
-    placed: list[tuple[float, float]] = []
-    for x, y, text in sorted(points, key=lambda point: point[1]):
-        height = y
-        for other_x, other_height in placed:
-            if abs(other_x - x) < 0.22:
-                height = max(height, 1.28 * other_height)
-        placed.append((x, height))
-        line = {"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.5} if height > y else None
-        axes.annotate(text, (x, y), (x + (0.035 if line else 0.015), height), va="center", fontsize=8, arrowprops=line)
-
-
-def _draw_hedged(axes: Axes, means: dict[str, float], worst: dict[str, list[Row]], other: str = "generalist") -> None:
-    """One coin an episode mixes two policies' means on every instance, so no episodes of its own are needed."""
-    pair = ("feasible-subgap", other)
-    if not all(label in means and label in worst for label in pair):
-        return
-    p = np.linspace(0, 1, 201)
-    safe, risky = (np.concatenate([row["instance_ratios"] for row in worst[label]]) for label in pair)
-    mean = p * means[pair[0]] + (1 - p) * means[other]
-    axes.plot(
-        mean,
-        (np.outer(p, safe) + np.outer(1 - p, risky)).min(axis=1),
-        color=_GREY,
-        linewidth=1.2,
-        zorder=1,
-        label=f"hedged with {other}, p from 1 to 0: worst found",
-    )
-    axes.plot(
-        mean,
-        p * (proven_ratio(pair[0]) or 0.0),
-        color=_GREY,
-        linestyle=":",
-        zorder=1,
-        label="hedged: proven, p/14.85",
-    )
-    axes.legend(loc="upper left", frameon=False, fontsize=8)
+    means: dict[str, float] = {}
+    proven, found = [], []
+    for label, rows in complete_policies(results.rows).items():
+        means[label] = float(np.mean([row["ratio"] for row in rows]))
+        if guarantee := min(row["proven_ratio"] or 0.0 for row in rows):
+            proven.append(Point(_name(rows[0]), means[label], guarantee))
+        if hard := [row for row in (worst or results).rows if row["policy"] == label]:
+            row = min(hard, key=lambda row: row["worst_ratio"])
+            found.append(
+                Point(_name(row), means[label], row["worst_ratio"], row["worst_ratio_low"], row["worst_ratio_high"])
+            )
+    curves = {}
+    if "generalist" in means and (safe := [point for point in proven if point.label == "feasible-subgap"]):
+        # One coin an episode mixes the two means, so hedged needs no episodes of its own.
+        curves["hedged with generalist"] = [Point("", means["generalist"], 0.0), safe[0]._replace(label="")]
+    return draw_frontiers(proven, curves, found, results.suite or "all instances")

@@ -1,0 +1,33 @@
+"""The shipped pool of all known counter-examples. A new version adds to it, and removes nothing."""
+
+from pathlib import Path
+from typing import Any
+
+from sgap_baselines.adversary.enlarging import Candidate, larger_copies
+from sgap_env.formats.json_file import read_json
+from sgap_env.support.files import read_record
+
+FOLDER = Path(__file__).with_name("counter_examples")
+INDEX = FOLDER / "index.json"
+FORMAT, VERSION = "sgap-pool", 1
+COPY_ITEMS = 1000
+
+
+def _entries() -> dict[str, dict[str, Any]]:
+    """By name, the version that each joined the pool in, and its origin."""
+    return dict(read_record(INDEX, FORMAT, VERSION)["instances"])
+
+
+def pool_version() -> int:
+    return max(int(entry["since"]) for entry in _entries().values())
+
+
+def pool(version: int | None = None) -> list[Candidate]:
+    """Each counter-example, and then its larger copies. By default, of the newest version."""
+    candidates = []
+    for name, entry in _entries().items():
+        if version is None or entry["since"] <= version:
+            instance = read_json((FOLDER / f"{name}.json").read_text(encoding="utf-8"))  # load_instance would log each
+            original = Candidate(instance, f"the pool's {name}")
+            candidates += [original, *larger_copies(original, COPY_ITEMS)]
+    return candidates

@@ -1,0 +1,62 @@
+"""Rough ratios from few episodes, and the count of those that a search has spent."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sgap_baselines.adversary.enlarging import lone_values
+from sgap_baselines.playing.batch import Case
+from sgap_baselines.playing.play import play_values
+from sgap_baselines.policies.base import Policy
+from sgap_baselines.solvers.search import offline_greedy
+from sgap_env import Instance
+from sgap_env.seeds import TRAINING_SEEDS
+
+Progress = Callable[[int, int], object]
+USUAL_ITEMS = 400  # larger instances get fewer orders
+
+
+class Probe:
+    """Measures one policy. Every call meets fresh orders."""
+
+    def __init__(self, policy: Policy, budget: int, rng: np.random.Generator, progress: Progress | None) -> None:
+        self.policy, self.budget, self.rng, self.progress = policy, budget, rng, progress
+        self.spent = 0
+
+    def fresh_seeds(self, count: int) -> list[int]:
+        return list((TRAINING_SEEDS + self.rng.integers(2**61, size=count)).tolist())
+
+    def ratio(self, instance: Instance, orders: int) -> float:
+        """The mean share of offline greedy's value, without bias.
+
+        It rests mostly on when the best item arrives, and a low one on whether that is early. So that time is not
+        left to chance: it is spread evenly over a scale that favours the start, and the weights undo the favour.
+        """
+        n, best = instance.n_items, int(lone_values(instance).argmax())
+        places = (np.arange(orders) + self.rng.random(orders)) / orders
+        others, cases = np.delete(np.arange(n), best), []
+        for seed, place in zip(self.fresh_seeds(orders), places.tolist(), strict=True):
+            cases.append(Case(instance, seed, np.insert(self.rng.permutation(others), math.floor(place**2 * n), best)))
+        values = play_values(self.policy, cases)
+        self.spent += orders
+        if self.progress:
+            self.progress(self.spent, self.budget)
+        return float((2 * places * values).mean()) / offline_greedy(instance)[1]
+
+    def lowest(self, instances: Sequence[Instance], episodes: int, kept: int = 1) -> list[int]:
+        """The places of the `kept` lowest, by a race that halves the field. Large instances get fewer orders."""
+        left, totals, counts = list(range(len(instances))), np.zeros(len(instances)), np.zeros(len(instances))
+        rounds = math.ceil(math.log2(max(len(instances) / kept, 1)))
+        for _ in range(rounds):
+            for index in left:
+                orders = affordable(instances[index], episodes // rounds // len(left))
+                totals[index] += orders * self.ratio(instances[index], orders)
+                counts[index] += orders
+            left = sorted(left, key=lambda index: totals[index] / counts[index])[: max(math.ceil(len(left) / 2), kept)]
+        return left
+
+
+def affordable(instance: Instance, orders: int) -> int:
+    """Of these orders, as many as take about the time that all would at the usual size."""
+    return max(min(orders, orders * USUAL_ITEMS // instance.n_items), 1)

@@ -1,0 +1,123 @@
+"""A proven algorithm on the first items, and any policy after it. docs/algorithms.md has our proof."""
+
+import math
+from typing import Any, cast
+
+import numpy as np
+
+from sgap_baselines.policies.base import Observation, Policy, is_unmodified
+from sgap_baselines.policies.batching import episode_generators
+from sgap_baselines.policies.paper import FeasibleSubGap, LinearGap, PaperPolicy, SubMatching
+from sgap_baselines.policies.ruled import NOT_FORCED, Rule, Ruled
+from sgap_env import BatchOracle, Instance, Oracle
+from sgap_env.errors import unknown_name
+from sgap_env.support.arrays import Bools, Ints, real_number
+
+PROVEN: dict[str, type[PaperPolicy]] = {kind.name: kind for kind in (FeasibleSubGap, LinearGap, SubMatching)}
+
+
+class Handover(Ruled):
+    """A proven algorithm plays the first `share` of the items, and `policy` gets what that has finished with.
+
+    Args:
+        policy: The second policy.
+        share: Of the items.
+        proven: "feasible-subgap", "linear-gap" or "submatching".
+        p: The chance that the proven algorithm plays at all. Otherwise `policy` has the whole episode.
+        solver: That of the proven algorithm.
+
+    Raises:
+        SgapError: For an unknown name, or a number outside 0 to 1.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        share: float = 0.5,
+        proven: str = "feasible-subgap",
+        p: float = 1.0,
+        solver: str = "continuous-greedy",
+    ) -> None:
+        super().__init__(policy)
+        if not isinstance(proven, str) or proven not in PROVEN:
+            raise unknown_name("proven algorithm", proven, PROVEN)
+        self.share, self.p = real_number("share", share, 0.0, 1.0), real_number("p", p, 0.0, 1.0)
+        self.proven, self.solver = proven, solver
+        self.algorithm()  # checks the solver
+
+    def algorithm(self) -> PaperPolicy:
+        """A new proven algorithm."""
+        return PROVEN[self.proven](self.solver)
+
+    def first_items(self, n_items: int) -> int:
+        """k, the number of items that the proven algorithm plays."""
+        return math.ceil(self.share * n_items - 1e-9)  # 0.07 * 100 is just above 7
+
+    def rule(self, oracle: BatchOracle, rng: np.random.Generator, twins: int = 1) -> Rule:
+        """With `twins`, that many episodes in a row have the same items and order, and share one algorithm."""
+        self._first_part = _FirstPart(self, oracle, episode_generators(rng, len(oracle) // twins), twins)
+        return self._first_part
+
+    def decide(self, observation: Observation) -> Ints:
+        actions = super().decide(observation)
+        self.certified = self._first_part.algorithms[0].certified
+        return actions
+
+    def certified_by_episode(self, count: int) -> list[float | None]:
+        return [algorithm.certified for algorithm in self._first_part.algorithms]
+
+    def refusal(self, instance: Instance) -> str | None:
+        return self.algorithm().refusal(instance) or self.policy.refusal(instance)
+
+    def guarantee(self, instance: Instance, best_value: float, certified: float | None) -> float | None:
+        k = self.first_items(instance.n_items)
+        if not is_unmodified(self) or self.p * k == 0 or self.refusal(instance):
+            return None
+        ratio = self.algorithm().guarantee(instance.restrict(range(k)), best_value, certified)
+        return None if ratio is None else self.p * k / instance.n_items * ratio
+
+
+class _FirstItems:
+    """An oracle that gives the first k items for all."""
+
+    def __init__(self, oracle: Oracle, k: int) -> None:
+        self._oracle, self.n_items = oracle, k
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._oracle, name)
+
+
+class _FirstPart(Rule):
+    """The algorithm reads only costs, f on the items seen and its own loads, so no choice of the policy reaches it."""
+
+    def __init__(
+        self, settings: Handover, oracle: BatchOracle, generators: list[np.random.Generator], twins: int
+    ) -> None:
+        self._settings, self._oracle, self._generators, self._twins = settings, oracle, generators, twins
+        self.algorithms = [settings.algorithm() for _ in generators]
+        self._last_items = np.zeros(len(generators), np.int64)  # k, or 0 where the algorithm does not play
+
+    def _limits(self, observation: Observation) -> tuple[Bools, Ints]:
+        n_seen = self._oracle.n_seen[:: self._twins]
+        for index in np.flatnonzero(n_seen == 1).tolist():
+            self._begin(index)
+        allowed = np.ones((len(n_seen), observation["gains"].shape[1]), np.bool_)
+        forced = np.full(len(n_seen), NOT_FORCED)
+        for index in np.flatnonzero(n_seen <= self._last_items).tolist():
+            algorithm = self.algorithms[index]
+            m = len(algorithm.budgets)  # without padding
+            action = algorithm.act(
+                {name: observation[name][index * self._twins, :m] for name in ("costs", "gains", "budgets")}
+            )
+            if action < m:
+                forced[index] = action
+            if n_seen[index] < self._last_items[index]:
+                allowed[index, :m] = ~algorithm.open_agents()
+        return allowed.repeat(self._twins, axis=0), forced.repeat(self._twins)
+
+    def _begin(self, index: int) -> None:
+        oracle, rng, settings = self._oracle[index * self._twins], self._generators[index], self._settings
+        plays = settings.p == 1 or rng.random() < settings.p
+        self._last_items[index] = k = settings.first_items(oracle.n_items) if plays else 0
+        if k:
+            self.algorithms[index].reset(cast(Oracle, _FirstItems(oracle, k)), rng)

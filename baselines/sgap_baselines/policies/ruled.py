@@ -1,0 +1,80 @@
+"""A rule around any policy: it narrows that policy's choices, and may decide an item itself."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from sgap_baselines.policies.base import BatchPolicy, Observation, Policy
+from sgap_baselines.policies.batching import can_batch
+from sgap_baselines.policies.views import wrappers_of
+from sgap_env import BatchOracle, Instance, SgapError
+from sgap_env.support.arrays import Bools, Ints, integer_array
+
+NOT_FORCED = -1
+
+
+class Rule(ABC):
+    """Follows K episodes, each of which may start anew at any step. For every item, call `narrow` and then `settle`."""
+
+    @abstractmethod
+    def _limits(self, observation: Observation) -> tuple[Bools, Ints]:
+        """(K, m), the agents that the policy may choose; and (K,), the rule's own choice or NOT_FORCED."""
+
+    def _note(self, actions: Ints) -> None:  # noqa: B027
+        """Learn what was done."""
+
+    def narrow(self, observation: Observation) -> Observation:
+        """The observation for the policy, with its mask narrowed. Where the rule decides, it can only reject."""
+        self._allowed, self._forced = self._limits(observation)
+        self._allowed &= self._forced[:, None] == NOT_FORCED
+        mask = observation["action_mask"].copy()
+        mask[:, :-1] &= self._allowed
+        return {**observation, "action_mask": mask}
+
+    def settle(self, actions: Ints) -> Ints:
+        """The actions to play. A choice that the rule does not allow becomes a rejection."""
+        actions, (copies, reject) = integer_array("actions", actions), self._allowed.shape
+        if actions.shape != (copies,) or ((actions < 0) | (actions > reject)).any():
+            raise SgapError(f"a policy must give each episode an action from 0 to {reject}; got {actions.tolist()}")
+        is_allowed = self._allowed[np.arange(copies), np.minimum(actions, reject - 1)]
+        settled = np.where(self._forced == NOT_FORCED, np.where(is_allowed, actions, reject), self._forced)
+        self._note(settled)
+        return settled
+
+
+class Ruled(BatchPolicy):
+    """`policy` under a `Rule`. The rule draws from the episode's stream, and the policy from one of its own."""
+
+    def __init__(self, policy: Policy) -> None:
+        if policy.overflow or policy.observation != "dict" or wrappers_of(policy):
+            name = type(self).__name__.lower()
+            raise SgapError(f"{name} needs a policy that keeps to the budgets and takes the Dict, without wrappers")
+        self.policy, self.takes_batches = policy, can_batch(policy)
+        self.privileged, self.n_agents = policy.privileged, policy.n_agents
+        self.learned_from, self.version = dict(policy.learned_from), policy.version
+
+    @abstractmethod
+    def rule(self, oracle: BatchOracle, rng: np.random.Generator) -> Rule:
+        """A new rule for these episodes."""
+
+    def start(self, oracle: BatchOracle, rng: np.random.Generator) -> None:
+        super().start(oracle, rng)
+        (own_stream,) = rng.spawn(1)
+        self._rule = self.rule(oracle, rng)
+        if self.takes_batches:
+            assert isinstance(self.policy, BatchPolicy)
+            self.policy.start(oracle, own_stream)
+        elif len(oracle) == 1:
+            self.policy.reset(oracle[0], own_stream)
+        else:
+            raise SgapError("the policy under this rule plays one episode at a time")
+
+    def decide(self, observation: Observation) -> Ints:
+        narrowed = self._rule.narrow(observation)
+        if self.takes_batches:
+            assert isinstance(self.policy, BatchPolicy)
+            return self._rule.settle(self.policy.decide(narrowed))
+        return self._rule.settle(np.array([self.policy.act({name: array[0] for name, array in narrowed.items()})]))
+
+    def refusal(self, instance: Instance) -> str | None:
+        return self.policy.refusal(instance)

@@ -1,0 +1,93 @@
+"""The mean against the worst case, in two panels: what is proven, and what is only not yet refuted."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sgap_baselines.policies.registry import proven_ratio
+
+PROVEN_COLOURS, FOUND_COLOUR, GREY = ("#0072B2", "#009E73", "#56B4E9"), "#D55E00", "#555555"
+# As shares of a panel.
+ONE_SPOT, LINE_HEIGHT, LETTER_WIDTH, GAP = 0.035, 0.038, 0.0145, 0.015
+
+
+class Point(NamedTuple):
+    label: str
+    mean: float
+    worst: float  # proven, or the lowest found
+    low: float | None = None
+    high: float | None = None
+
+
+class _Box(NamedTuple):
+    left: float
+    bottom: float
+    right: float
+    top: float
+
+    def meets(self, other: "_Box") -> bool:
+        return (
+            self.left < other.right and other.left < self.right and self.bottom < other.top and other.bottom < self.top
+        )
+
+
+def draw_frontiers(
+    proven: Sequence[Point], curves: Mapping[str, Sequence[Point]], found: Sequence[Point], means_of: str
+) -> Figure:
+    """`curves` are proven too, and their points with a label get a mark."""
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+    marked = [*proven, *(point for curve in curves.values() for point in curve if point.label)]
+    level = proven_ratio("feasible-subgap") or 0.0
+    top = 1.2 * max([level, *(point.high or point.worst for point in [*marked, *found])])
+    left.set(xlim=(0, max([1.0, *(point.mean for point in [*marked, *found])])), ylim=(-0.03 * top, top))
+    left.set_title("Proven: no instance is lower", loc="left", fontweight="bold")
+    right.set_title("Not yet refuted: the lowest found so far", loc="left", fontweight="bold")
+    left.set_ylabel("ratio in the worst case")
+    for axes in (left, right):
+        axes.set_xlabel(f"mean ratio on {means_of}")
+        axes.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
+        axes.annotate(f"1/{1 / level:.2f}", (0, level), (3, 2), textcoords="offset points", color=GREY, fontsize=8)
+    for (name, curve), colour in zip(curves.items(), PROVEN_COLOURS, strict=False):
+        left.plot([point.mean for point in curve], [point.worst for point in curve], color=colour, label=name)
+    if curves:
+        left.legend(loc="upper left", frameon=False, fontsize=8)
+    left.plot([point.mean for point in marked], [point.worst for point in marked], "o", color=PROVEN_COLOURS[0], ms=5)
+    for point in found:
+        if point.low is not None and point.high is not None:
+            right.plot([point.mean] * 2, [point.low, point.high], color=FOUND_COLOUR, linewidth=0.8)
+        right.plot(point.mean, point.worst, "v", color=FOUND_COLOUR, markerfacecolor="white", clip_on=False)
+    _label(left, marked)
+    _label(right, found)
+    return figure
+
+
+def _label(axes: Axes, points: Sequence[Point]) -> None:
+    """Points on one spot share a label. Each label takes the nearest place that is free of points and other labels."""
+    to_panel = axes.transLimits
+    spots: dict[tuple[float, float], list[str]] = {}
+    for point in sorted(points, key=lambda point: -point.mean):
+        x, y = to_panel.transform((point.mean, point.worst)).tolist()
+        spot = next((each for each in spots if math.dist(each, (x, y)) < ONE_SPOT), (x, y))
+        spots.setdefault(spot, []).append(point.label)
+    taken = [_Box(x - GAP, y - GAP, x + GAP, y + GAP) for x, y in spots]
+    for (x, y), labels in spots.items():
+        width, height = LETTER_WIDTH * max(map(len, labels)), LINE_HEIGHT * len(labels)
+        sides = (x + GAP, x - GAP - width, 1 - width, 0.0)
+        bottoms = [y + GAP + step * LINE_HEIGHT for step in range(-25, 25)]
+        places = [_Box(side, bottom, side + width, bottom + height) for side in sides for bottom in bottoms]
+        inside = [each for each in places if min(each) >= 0 and max(each) <= 1] or places
+        box = min(inside, key=lambda each: (any(map(each.meets, taken)), _distance(each, x, y), -each.bottom))
+        taken.append(box)
+        axes.text(box.left, box.bottom, "\n".join(labels), transform=axes.transAxes, fontsize=8, va="bottom")
+        if _distance(box, x, y) > 3 * GAP:
+            end = min(max(x, box.left), box.right), min(max(y, box.bottom), box.top)
+            axes.plot([x, end[0]], [y, end[1]], transform=axes.transAxes, color="#BBBBBB", linewidth=0.5, zorder=0)
+
+
+def _distance(box: _Box, x: float, y: float) -> float:
+    """From the point to the box's nearest corner, which suits a label better than its nearest side."""
+    return round(math.hypot(min(abs(box.left - x), abs(box.right - x)), min(abs(box.bottom - y), abs(box.top - y))), 6)

@@ -1,0 +1,145 @@
+"""The parts of results.py about worst cases: the searches, the price of a proof, and the headline figure."""
+
+import functools
+import json
+from typing import Any
+
+import numpy as np
+
+from publishing import PAGE, PRICED, RUNS, publish
+from sgap_baselines import evaluate, proven_ratio, stress
+from sgap_baselines.adversary.enlarging import Candidate
+from sgap_baselines.adversary.pool import pool
+from sgap_baselines.adversary.probe import Probe
+from sgap_baselines.adversary.result import StressResult, measured
+from sgap_baselines.adversary.search import DEFAULT_BUDGET
+from sgap_baselines.evaluation.results import Results
+from sgap_baselines.evaluation.wording import interval
+from sgap_baselines.playing.workers import Workers
+from sgap_baselines.policies.registry import as_policy
+from sgap_env import load_instance
+from sgap_env.support.files import write_atomically
+from synthetic import standard_results
+
+FRAGILE = ["random", "greedy", "msvv", *PRICED, "generalist"]
+PROVEN = ["handover", "feasible-subgap"]
+# By policy, the number of searches. The fragile ones fall at once, and get a quarter of the default budget.
+SEARCHES = dict.fromkeys(PROVEN, 1) | {"robust@2": 5, "robust@1": 5} | dict.fromkeys(FRAGILE, 1)
+# The episodes of the race among all known instances, and the fresh orders on the one that it ends on.
+POOL_EFFORT = {"robust@2": (40_000, 6000)}
+USUAL_POOL_EFFORT = 3000, 600
+SHARES, SHARE_ORDERS = (0.25, 0.5, 0.6, 0.75, 0.9), 4
+FOLDER = RUNS / "searches"
+Found = dict[str, Any]
+
+
+def _kept(name: str, find: "functools.partial[StressResult]") -> Found:
+    record = FOLDER / f"{name}.json"
+    if not record.exists():
+        found = find()
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        found.instance.save(FOLDER / f"{name}-instance.json", overwrite=True)
+        fields = ("ratio", "ratio_low", "ratio_high", "description", "below_reference", "reference_ratio")
+        write_atomically(record, json.dumps({field: getattr(found, field) for field in fields}))
+    return dict(json.loads(record.read_bytes()))
+
+
+def _all(finds: dict[str, "functools.partial[StressResult]"], jobs: int) -> dict[str, Found]:
+    with Workers(jobs) as workers:
+        return dict(workers.run((name, functools.partial(_kept, name, find)) for name, find in finds.items()))
+
+
+def _ratio(found: Found) -> str:
+    return f"{found['ratio']:.3f} {interval(found['ratio_low'], found['ratio_high'])}"
+
+
+def _searched(jobs: int) -> dict[str, list[Found]]:
+    finds = {
+        f"{policy}-{seed}": functools.partial(
+            stress, policy, DEFAULT_BUDGET // (4 if policy in FRAGILE else 1), seed, pool=False
+        )
+        for policy, count in SEARCHES.items()
+        for seed in range(count)
+    }
+    found = _all(finds, jobs)
+    return {policy: [found[f"{policy}-{seed}"] for seed in range(count)] for policy, count in SEARCHES.items()}
+
+
+def searches(jobs: int) -> None:
+    rows = []
+    for policy, each in _searched(jobs).items():
+        lowest = min(each, key=lambda found: found["ratio"])
+        by_seed = ", ".join(f"{found['ratio']:.3f}" for found in each)
+        rows.append([policy, by_seed, interval(lowest["ratio_low"], lowest["ratio_high"]), lowest["description"]])
+    publish("searches", ["policy", "by seed", "the lowest's interval", "its instance"], rows)
+
+
+def _on_all_known(text: str) -> StressResult:
+    """The pool, and what the searches found against any policy."""
+    known = pool() + [
+        Candidate(load_instance(FOLDER / f"{policy}-{seed}-instance.json"), f"search {seed} against {policy}")
+        for policy, count in SEARCHES.items()
+        for seed in range(count)
+    ]
+    episodes, orders = POOL_EFFORT.get(text, USUAL_POOL_EFFORT)
+    probe = Probe(as_policy(text), episodes, np.random.default_rng(0), None)
+    (lowest,) = probe.lowest([each.instance for each in known], episodes)
+    return measured(probe.policy, *known[lowest], probe.fresh_seeds(orders), probe.spent)
+
+
+def _means(results: Results) -> dict[str, float]:
+    return {row["policy"]: row["mean"] for row in results.summary()}
+
+
+def handover(jobs: int) -> dict[float, float]:
+    """The mean on the standard suite, by share. `hedged` mixes two policies' means, so it needs no episodes."""
+    policies = {str(share): f"handover,share={share}" for share in SHARES}
+    results = evaluate(policies, suite="standard", orders=SHARE_ORDERS, jobs=jobs, out=RUNS / "handover")
+    found, alone = _means(results), _means(standard_results(jobs))
+    means = {0.0: alone["generalist"]} | {share: found[str(share)] for share in SHARES}
+    rows = []
+    for share in SHARES:
+        hedged = share * alone["feasible-subgap"] + (1 - share) * means[0]
+        with_coin = f"{2 * share * means[0.5] + (1 - 2 * share) * means[0]:.3f}" if share < 0.5 else ""
+        guarantee = f"1/{1 / (share * (proven_ratio('feasible-subgap') or 0)):.1f}"
+        rows.append([str(share), guarantee, f"{means[share]:.3f}", with_coin, f"{hedged:.3f}"])
+    publish("handover", ["s", "proven", "handover,share=s", "handover,share=0.5,p=2s", "hedged,p=s"], rows)
+    return means
+
+
+def headline(jobs: int) -> None:
+    searched, means = _searched(jobs), _means(standard_results(jobs))
+    on_known = _all({f"{policy}-known": functools.partial(_on_all_known, policy) for policy in SEARCHES}, jobs)
+    lowest = {}
+    for policy, each in searched.items():
+        own = [found | {"description": f"its search {seed}"} for seed, found in enumerate(each)]
+        lowest[policy] = min([on_known[f"{policy}-known"], *own], key=lambda found: found["ratio"])
+    rows = []
+    for policy, found in sorted(lowest.items(), key=lambda pair: -pair[1]["ratio"]):
+        proven = f"1/{1 / ratio:.2f}" if policy in PROVEN and (ratio := proven_ratio(policy)) else ""
+        rows.append([policy, f"{means[policy]:.3f}", proven, _ratio(found), found["description"]])
+    publish("headline", ["policy", "mean on standard", "proven", "lowest found", "on the instance"], rows)
+    _draw(means, lowest, handover(jobs))
+
+
+def _draw(means: dict[str, float], lowest: dict[str, Found], by_share: dict[float, float]) -> None:
+    import matplotlib
+
+    from sgap_baselines.report.figures import STYLE
+    from sgap_baselines.report.frontiers import Point, draw_frontiers
+
+    level = proven_ratio("feasible-subgap") or 0.0
+    paper, learned = Point("", means["feasible-subgap"], level), Point("", means["generalist"], 0.0)
+    handed = [Point(f"share {share}" if share else "", mean, share * level) for share, mean in by_share.items()]
+    curves = {
+        "handover to generalist": [*handed, paper],
+        "hedged with generalist": [learned, paper],
+        "handover at share 0.5, with a chance p": [learned, Point("", by_share[0.5], level / 2)],
+    }
+    found = [
+        Point(policy, means[policy], each["ratio"], each["ratio_low"], each["ratio_high"])
+        for policy, each in lowest.items()
+    ]
+    with matplotlib.rc_context(STYLE):
+        figure = draw_frontiers([paper._replace(label="feasible-subgap")], curves, found, "standard v1")
+        figure.savefig(PAGE.with_name("average-vs-worst.png"), dpi=110)

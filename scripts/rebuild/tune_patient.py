@@ -1,0 +1,54 @@
+"""Compare settings of `patient` around `generalist`, on tuning seeds and the pool of counter-examples.
+
+python scripts/rebuild/tune_patient.py [--jobs 2]
+
+The defaults of `Patience` are the setting with the highest mean among those that keep LEAST_WORST on the pool.
+"""
+
+import argparse
+import functools
+import itertools
+
+import numpy as np
+
+from sgap_baselines import make_policy
+from sgap_baselines.adversary.pool import pool
+from sgap_baselines.adversary.probe import Probe
+from sgap_baselines.playing.workers import Workers
+from sgap_baselines.tuning.material import Material
+from sgap_env.families import ORDINARY_FAMILIES
+from sgap_env.source import named_source
+
+GRID = {"blind": (0.04, 0.05, 0.06), "release": (0.45, 0.6), "jump": (2.0, 4.0), "near": (0.9,)}
+LEAST_WORST = 0.12  # a margin above 1/9.39, since a search finds lower instances than the pool has
+EPISODES, NOISY_FACTOR, POOL_ORDERS, MOST_ITEMS = 192, 6, 512, 200
+
+
+@functools.cache
+def material(family: str) -> Material:
+    return Material(named_source(family), family)
+
+
+def measure(settings: dict[str, float]) -> tuple[float, float]:
+    """The mean over the ordinary families and the lowest on the pool, as shares of offline greedy's value."""
+    policy, scores = make_policy("patient", None, **settings), []
+    for family in ORDINARY_FAMILIES:
+        (episodes,) = material(family).batch(0, EPISODES * (NOISY_FACTOR if family == "secretary" else 1))
+        scores.append(episodes.score(policy))
+    probe = Probe(policy, 0, np.random.default_rng(0), None)
+    worst = min(probe.ratio(each.instance, POOL_ORDERS) for each in pool() if each.instance.n_items <= MOST_ITEMS)
+    return float(np.mean(scores)), worst
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--jobs", type=int, default=1)
+    candidates = [dict(zip(GRID, values, strict=True)) for values in itertools.product(*GRID.values())]
+    with Workers(parser.parse_args().jobs) as workers:
+        found = list(workers.run((each, functools.partial(measure, each)) for each in candidates))
+    for settings, (mean, worst) in sorted(found, key=lambda each: -each[1][0]):
+        print(f"{settings}  mean {mean:.4f}  worst {worst:.3f}{'' if worst >= LEAST_WORST else '  too low'}")
+
+
+if __name__ == "__main__":
+    main()
