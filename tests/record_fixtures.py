@@ -95,6 +95,12 @@ def real_fingerprints():
     return {task.name: derive_seed(*(each.fingerprint() for each in task.instances)) for task in tasks}
 
 
+def pool_fingerprints(version):
+    from sgap_baselines.adversary.pool import pool
+
+    return {each.description: each.instance.fingerprint() for each in pool(version)}
+
+
 def trajectory(family):
     """A seeded episode under fixed actions, with each observation as one weighted sum, and the next instance."""
     recorded = {}
@@ -166,7 +172,8 @@ def episode_records(family):
     """What `evaluate` keeps of each policy's episodes, but for the time."""
     from sgap_baselines import evaluate
 
-    episodes = evaluate(EPISODE_POLICIES, family, n_items=30, instances=2, orders=4, node_limit=0).episodes
+    policies = {label: label.replace("robust", "robust@1") for label in EPISODE_POLICIES}  # the released weights
+    episodes = evaluate(policies, family, n_items=30, instances=2, orders=4, node_limit=0).episodes
     return [
         [each["policy"], each["seed"], each["value"], round(sum(each["spent"]), 4), each["queries"], each["reveals"]]
         for each in episodes
@@ -220,6 +227,7 @@ if __name__ == "__main__":
         "policy-v2": lambda path: record_training(path, "maskable-ppo"),
         "challenge-v1.json": lambda path: write_lines(path, challenge_fingerprints()),
         "real-v1.json": lambda path: write_lines(path, real_fingerprints()),
+        "pool-v1.json": lambda path: write_lines(path, pool_fingerprints(1)),
         "settings-v1.json": lambda path: tune("threshold", "whale", n_items=20, generations=2, episodes=16, out=path),
     }
     for family in FAMILIES.keys() - recorded_trajectories().keys():

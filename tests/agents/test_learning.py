@@ -107,12 +107,12 @@ def test_the_saved_policy_is_the_one_that_validated_best(tmp_path):
 
 
 def test_keep_last_moves_on_even_when_validation_falls(tmp_path):
-    config = dataclasses.replace(TINY, init="robust", learning_rate=1.0, steps=512, keep_last=True)
-    mixture = AdversarialMixture(config, [[(0.2, [0.5] * DIMENSIONS)]], {"found": 0.0})
+    config = dataclasses.replace(TINY, init="robust@1", learning_rate=1.0, steps=512, keep_last=True)
+    mixture = AdversarialMixture(config, [(0.2, [0.5] * DIMENSIONS)])
     policy = train(config, tmp_path, mixture=mixture)
     before, after = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 1]
     assert after < before
-    assert (policy.weights["head.weight"] != load_policy("robust").weights["head.weight"]).any()
+    assert (policy.weights["head.weight"] != load_policy("robust@1").weights["head.weight"]).any()
 
 
 def test_training_and_validation_keep_to_their_seed_ranges(monkeypatch):
@@ -266,10 +266,10 @@ def test_inputs_version_1_is_pinned():
         assert input_sums(case) == pytest.approx(recorded, abs=0.01)
 
 
-@pytest.mark.parametrize("name", ["generalist", "robust"])
-def test_the_shipped_weights_are_small_and_beat_greedy(name):
-    assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir()) < 2 * 10**6
-    config, policy = TrainConfig.from_toml(SHIPPED_FOLDER / name / "config.toml"), load_policy(name)
+@pytest.mark.parametrize(("name", "folder"), [("generalist", "generalist"), ("robust@1", "robust")])
+def test_the_shipped_weights_are_small_and_beat_greedy(name, folder):
+    assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / folder).iterdir()) < 2 * 10**6
+    config, policy = TrainConfig.from_toml(SHIPPED_FOLDER / folder / "config.toml"), load_policy(name)
     assert (config.stochastic, config.watch) == (policy.stochastic, policy.watch)
     assert evaluate([name, "greedy"], instances=8, orders=2).rows[0]["difference_low"] > 0.15
 
@@ -309,7 +309,7 @@ def test_training_watches_in_every_episode():
 
 def test_a_stochastic_policy_draws_from_its_rng():
     env, fixed = gym.make("SGAP-v0", instance=generate("coverage", 0)), {"order": np.arange(100)}
-    first, again, other = (run_episode(env, "robust", seed, fixed).assignment.tolist() for seed in (0, 0, 1))
+    first, again, other = (run_episode(env, "robust@1", seed, fixed).assignment.tolist() for seed in (0, 0, 1))
     assert first == again != other
 
 
