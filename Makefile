@@ -2,10 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test lint bench lowest
+JOBS ?= 2
+
+.PHONY: demo install test lint docs results bench lowest
 
 demo: .venv/.core
-	$(BIN)/sgap compare
+	$(BIN)/sgap compare --family regimes --instances 500 --orders 1 --policy scripts/examples/learned \
+		--policy online-optimum --policy threshold --policy discounted --policy greedy
+
+install: .venv/.extras
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
@@ -15,6 +20,13 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
+
+# Resumes, and says how long it takes. PARTS="real headline" measures only those.
+results: .venv/.extras
+	$(BIN)/python scripts/measure/results.py --jobs $(JOBS) $(PARTS)
 
 bench: .venv/.dev
 	$(BIN)/python scripts/measure/benchmark.py
@@ -31,9 +43,13 @@ $(BIN)/pip:
 	$(BIN)/pip install -q -c constraints.txt -e .
 	touch $@
 
+.venv/.extras: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -q -c constraints.txt -e ".[train,plot]"
+	touch $@ .venv/.core
+
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -q -c constraints.txt -e ".[train,plot,cluster,dev]"
-	touch $@ .venv/.core
+	touch $@ .venv/.core .venv/.extras
 
 $(LOWEST)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv --clear $(LOWEST)

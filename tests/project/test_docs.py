@@ -10,7 +10,7 @@ import pytest
 import publishing
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
@@ -24,6 +24,22 @@ def test_examples_run(page, tmp_path):
     done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "expected"),
+    [
+        ("stock_sb3", "--steps 4096 --instances 5", "index.html"),
+        ("plain_ppo", "--steps 4096 --instances 5", "my ppo"),
+        ("own_data", "--steps 100 --items 100 --window 10 --rival msvv", "Tuned on the past of orders-100.csv"),
+    ],
+)
+def test_the_tutorials_run(name, arguments, expected, tmp_path):
+    script = ROOT / "scripts" / "examples" / f"{name}.py"
+    assert any(f"<!-- include scripts/examples/{name}.py -->" in page.read_text(encoding="utf-8") for page in PAGES)
+    done = subprocess.run([sys.executable, script, *arguments.split()], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert expected in done.stdout
 
 
 def test_links_lead_to_files():
