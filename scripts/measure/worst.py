@@ -4,15 +4,12 @@ import functools
 import json
 from typing import Any
 
-import numpy as np
-
 from publishing import PAGE, PRICED, RUNS, publish
 from sgap_baselines import evaluate, proven_ratio, stress
 from sgap_baselines.adversary.enlarging import Candidate
 from sgap_baselines.adversary.pool import pool
-from sgap_baselines.adversary.probe import Probe
-from sgap_baselines.adversary.result import StressResult, measured
-from sgap_baselines.adversary.search import DEFAULT_BUDGET
+from sgap_baselines.adversary.result import StressResult
+from sgap_baselines.adversary.search import DEFAULT_BUDGET, lowest_among
 from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.wording import interval
 from sgap_baselines.playing.workers import Workers
@@ -25,9 +22,7 @@ FRAGILE = ["random", "greedy", "msvv", *PRICED, "generalist"]
 PROVEN = ["handover", "feasible-subgap"]
 # By policy, the number of searches. The fragile ones fall at once, and get a quarter of the default budget.
 SEARCHES = dict.fromkeys(PROVEN, 1) | {"robust@2": 5, "robust@1": 5} | dict.fromkeys(FRAGILE, 1)
-# The episodes of the race among all known instances, and the fresh orders on the one that it ends on.
-POOL_EFFORT = {"robust@2": (40_000, 6000)}
-USUAL_POOL_EFFORT = 3000, 600
+POOL_EFFORT = {"robust@2": 5.0, "handover": 3.0, "feasible-subgap": 2.0}  # times that of a search's pool
 SHARES, SHARE_ORDERS = (0.25, 0.5, 0.6, 0.75, 0.9), 4
 FOLDER = RUNS / "searches"
 Found = dict[str, Any]
@@ -81,10 +76,7 @@ def _on_all_known(text: str) -> StressResult:
         for policy, count in SEARCHES.items()
         for seed in range(count)
     ]
-    episodes, orders = POOL_EFFORT.get(text, USUAL_POOL_EFFORT)
-    probe = Probe(as_policy(text), episodes, np.random.default_rng(0), None)
-    (lowest,) = probe.lowest([each.instance for each in known], episodes)
-    return measured(probe.policy, *known[lowest], probe.fresh_seeds(orders), probe.spent)
+    return lowest_among(as_policy(text), known, 0, POOL_EFFORT.get(text, 1.0))
 
 
 def _means(results: Results) -> dict[str, float]:

@@ -12,16 +12,18 @@ import itertools
 import numpy as np
 
 from sgap_baselines import make_policy
-from sgap_baselines.adversary.pool import pool
+from sgap_baselines.adversary.pool import FOLDER, pool
 from sgap_baselines.adversary.probe import Probe
 from sgap_baselines.playing.workers import Workers
 from sgap_baselines.tuning.material import Material
+from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
 from sgap_env.source import named_source
 
-GRID = {"blind": (0.04, 0.05, 0.06), "release": (0.45, 0.6), "jump": (2.0, 4.0), "near": (0.9,)}
+GRID = {"blind": (0.06, 0.07, 0.08), "release": (0.5, 0.6), "free": (0.07, 0.14)}
 LEAST_WORST = 0.12  # a margin above 1/9.39, since a search finds lower instances than the pool has
-EPISODES, NOISY_FACTOR, POOL_ORDERS, MOST_ITEMS = 192, 6, 512, 200
+EPISODES, NOISY_FACTOR, POOL_ORDERS, MOST_ITEMS = 192, 6, 1024, 200
+LARGE_ORDERS = 256  # on the one larger counter-example that shows what `free` is for
 
 
 @functools.cache
@@ -36,8 +38,9 @@ def measure(settings: dict[str, float]) -> tuple[float, float]:
         (episodes,) = material(family).batch(0, EPISODES * (NOISY_FACTOR if family == "secretary" else 1))
         scores.append(episodes.score(policy))
     probe = Probe(policy, 0, np.random.default_rng(0), None)
-    worst = min(probe.ratio(each.instance, POOL_ORDERS) for each in pool() if each.instance.n_items <= MOST_ITEMS)
-    return float(np.mean(scores)), worst
+    ratios = [probe.ratio(each.instance, POOL_ORDERS) for each in pool() if each.instance.n_items <= MOST_ITEMS]
+    ratios.append(probe.ratio(load_instance(FOLDER / "jumps-over-dust.json"), LARGE_ORDERS))
+    return float(np.mean(scores)), min(ratios)
 
 
 def main() -> None:

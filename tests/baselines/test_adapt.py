@@ -230,7 +230,7 @@ def test_a_wrapper_may_cut_an_episode_short_but_not_choose_another():
 
 
 def test_the_search_takes_an_adapted_model():
-    assert stress(adapt(trained(DQN, make())), 1000, starts="families").instance.n_agents == 2
+    assert stress(adapt(trained(DQN, make())), 1000, starts="families", pool=False).instance.n_agents == 2
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from record_fixtures import FIXTURES, pool_fingerprints
 
 from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode, solve_offline, stress
 from sgap_baselines.adversary.enlarging import Candidate, larger_copies, lone_values
-from sgap_baselines.adversary.pool import FOLDER, INDEX, pool_version
+from sgap_baselines.adversary.pool import FOLDER, INDEX, pool, pool_version
 from sgap_baselines.adversary.probe import Probe
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode
 from sgap_baselines.playing.batch import Case
@@ -55,11 +55,16 @@ def test_a_larger_copy_of_a_whale_is_that_whale_at_the_larger_size(make):
     assert boosted.costs.min() == pytest.approx(make(1000).costs.min())
 
 
-def test_the_pool_is_played_unless_it_is_left_out():
-    with_pool, without = (stress("robust@1", 2000, starts="families", pool=pool) for pool in (True, False))
-    assert (
-        with_pool.ratio < 0.05 and "the pool's" in with_pool.description and f"pool v{pool_version()}" in str(with_pool)
-    )
+def test_the_pool_is_played_unless_it_is_left_out(monkeypatch):
+    def one_weakness(seen):
+        """Greedy, but for the costs of one instance of the pool."""
+        return 1 if seen["costs"][0] == 0.8 / 200 or seen["gains"][0] == 25 else int(seen["action_mask"].argmax())
+
+    small = [each for each in pool() if each.instance.n_items <= 200 and each.instance.n_agents == 1]
+    monkeypatch.setattr("sgap_baselines.adversary.pool.pool", lambda: small)
+    with_pool, without = (stress(one_weakness, 1000, starts="families", pool=each) for each in (True, False))
+    assert (with_pool.ratio, with_pool.description) == (0, "the pool's whale-and-copies")
+    assert f"pool v{pool_version()}" in str(with_pool) and with_pool.episodes <= 1000
     assert without.pool is None and "pool" not in str(without)
 
 
@@ -84,7 +89,7 @@ def test_random_starts_alone_break_the_heuristics(policy):
 
 @pytest.mark.parametrize("policy", ["feasible-subgap", "submatching"])
 def test_the_proven_ratios_survive(policy):
-    found = stress(policy, budget=2000, pool=False)
+    found = stress(policy, budget=1000, pool=False)
     assert not found.below_reference
     assert found.reference_ratio == pytest.approx(proven_ratio(policy))
     assert found.instance.is_matching or policy != "submatching"

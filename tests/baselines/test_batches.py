@@ -34,7 +34,7 @@ def singles(monkeypatch):
     """The seeds of the episodes that were played one at a time."""
     seeds, play_one = [], playing._play_one
     monkeypatch.setattr(
-        playing, "_play_one", lambda env, policy, seed: seeds.append(seed) or play_one(env, policy, seed)
+        playing, "_play_one", lambda env, policy, case: seeds.append(case.seed) or play_one(env, policy, case)
     )
     return seeds
 

@@ -171,7 +171,19 @@ def test_a_run_survives_ctrl_c_kill_and_a_full_disk(sgap, tmp_path):
 def test_train_several_seeds_then_compare_and_report_them(sgap, tmp_path):
     (tmp_path / "tiny.toml").write_text("copies = 8\nrollout = 32\nbatch_size = 64\nvalidation_episodes = 4\n")
     done = sgap(
-        "train", "--config", "tiny.toml", *SMALL[:-2], "--steps", 512, "--seeds", 2, "--jobs", 2, "--out", "run"
+        "train",
+        "--config",
+        "tiny.toml",
+        *SMALL[:-2],
+        "--steps",
+        512,
+        "--seeds",
+        2,
+        "--jobs",
+        2,
+        "--out",
+        "run",
+        "--no-tune",
     )
     assert all(text in done.stdout for text in ("learned#1", "learned (2 seeds)", "greedy", "1/14.85"))
     sgap("compare", "--items", 15, "--agents", 3, "--instances", 2, "--policy", "run/seed-0", "--out", "results")
@@ -180,7 +192,7 @@ def test_train_several_seeds_then_compare_and_report_them(sgap, tmp_path):
 
 
 def test_stress_saves_what_compare_and_play_read(sgap, tmp_path):
-    found = json.loads(sgap("stress", "greedy", "--budget", 2000, "--json").stdout)
+    found = json.loads(sgap("stress", "greedy", "--budget", 2000, "--no-pool", "--json").stdout)
     (row,) = json.loads(sgap("compare", "--instance", found["instance"], "--policy", "greedy", "--json").stdout)["rows"]
     assert row["ratio"] < 1 / 14.85
     watched = sgap("play", "greedy", "--instance", found["instance"]).stdout

@@ -14,7 +14,8 @@ from sgap_env import Instance
 from sgap_env.seeds import TRAINING_SEEDS
 
 Progress = Callable[[int, int], object]
-USUAL_ITEMS = 400  # larger instances get fewer orders
+USUAL_ITEMS, USUAL_AGENTS = 400, 8  # larger instances get fewer orders
+FEWEST_ORDERS = 16  # on those. With fewer, every instance that rests on a rare item looks like 0
 
 
 class Probe:
@@ -59,4 +60,5 @@ class Probe:
 
 def affordable(instance: Instance, orders: int) -> int:
     """Of these orders, as many as take about the time that all would at the usual size."""
-    return max(min(orders, orders * USUAL_ITEMS // instance.n_items), 1)
+    size = instance.n_items / USUAL_ITEMS * max(instance.n_agents / USUAL_AGENTS, 1)
+    return max(int(orders / max(size, 1)), min(orders, FEWEST_ORDERS), 1)

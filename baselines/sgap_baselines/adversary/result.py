@@ -28,7 +28,7 @@ class StressResult:
     orders: int
     reference_ratio: float  # the policy's own proven ratio, or else FeasibleSubGAP's
     below_reference: bool  # significantly
-    episodes: int  # spent in all
+    episodes: int  # of the budget
     tried: list[tuple[float, Floats]] = field(
         repr=False, default_factory=list
     )  # every point tried, after its rough ratio
@@ -36,7 +36,7 @@ class StressResult:
 
     def __str__(self) -> str:
         side = "below" if self.below_reference else "not shown to be below"
-        pool = "" if self.pool is None else f", with pool v{self.pool}"
+        pool = "" if self.pool is None else f" and pool v{self.pool}"
         return (
             f"Worst instance found in {self.episodes:,} episodes{pool}: {self.description}\n"
             f"Its mean ratio on {self.orders:,} fresh orders is {self.ratio:.4f} "

@@ -15,6 +15,7 @@ from sgap_baselines.adversary.recipe import Recipe
 from sgap_baselines.adversary.result import StressResult, measured
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode, live_coordinates
 from sgap_baselines.policies.base import Policy
+from sgap_baselines.policies.batching import can_batch
 from sgap_baselines.policies.registry import as_policy, policy_for
 from sgap_env import SgapError
 from sgap_env.errors import unknown_name
@@ -28,7 +29,8 @@ LEAST_BUDGET = 1000
 MOST_ITEMS, EPISODES_PER_ITEM = 2000, 10  # of a finalist's larger copies, which a small budget makes smaller
 FEWEST_FINAL_ORDERS = 400  # on a large instance, if the budget has them
 # Shares of the budget. The rest goes to the restarts.
-EXPLORING, POOL, RANKING, ESTIMATING = 0.2, 0.05, 0.1, 0.05
+EXPLORING, RANKING, ESTIMATING = 0.2, 0.1, 0.05
+POOL_EPISODES_EACH, SINGLE_EFFORT = 100, 0.25  # beside the budget; less for a policy that plays no batches
 # The search's own settings, chosen by hand.
 RESTARTS, CHILDREN, ENLARGED = 6, 8, 3
 EPISODES_PER_ORDER, FEWEST_ORDERS, MOST_ORDERS = 2000, 8, 256  # a point's orders grow with the budget
@@ -62,7 +64,7 @@ def stress(
         progress: Called with the episodes played and the budget.
         family: Search among this family's instances, and not in our own space.
         options: For that family, such as `n_items`.
-        pool: Whether the known counter-examples compete too. They have no part in a search of a family.
+        pool: Whether the known counter-examples compete too, beside the budget. They have no part in a family's search.
 
     Returns:
         The worst instance found. Its ratio is only an upper bound on the competitive ratio.
@@ -81,27 +83,35 @@ def stress(
     if options:
         raise SgapError(f"{next(iter(options))} applies to a family; name one")
     probe = Probe(as_policy(policy), budget, np.random.default_rng(derive_seed("stress search", seed)), progress)
-    known = [each for each in shipped.pool() if not probe.policy.refusal(each.instance)] if pool else []
-    finalists = [
-        known[index] for index in probe.lowest([each.instance for each in known], int(POOL * budget), ENLARGED)
-    ]
     search = _Search(probe)
     search.explore(starts)
     ends = []
     for run, start in enumerate(beginnings := search.diverse_starts()):
         episodes = (budget * (1 - RANKING - ESTIMATING) - probe.spent) / (len(beginnings) - run)
         ends.append(search.descend(start, episodes).recipe)
-    result = _conclude(probe, [Candidate(each.instance(), each.words()) for each in ends], finalists)
-    tried = [(each.ratio, each.point) for each in search.tried]
-    return dataclasses.replace(result, tried=tried, pool=shipped.pool_version() if pool else None)
+    result = _conclude(probe, [Candidate(each.instance(), each.words()) for each in ends])
+    spent, tried = result.episodes, [(each.ratio, each.point) for each in search.tried]
+    if pool:
+        known = [each for each in shipped.pool() if not probe.policy.refusal(each.instance)]
+        if known and (from_pool := lowest_among(probe.policy, known, seed)).ratio < result.ratio:
+            result = from_pool
+    return dataclasses.replace(result, episodes=spent, tried=tried, pool=shipped.pool_version() if pool else None)
 
 
-def _conclude(probe: Probe, ends: list[Candidate], from_pool: list[Candidate]) -> StressResult:
+def lowest_among(policy: Policy, known: list[Candidate], seed: int, effort: float = 1.0) -> StressResult:
+    """Race them, and estimate the lowest on fresh orders. The effort is fixed, so that a small budget forgets none."""
+    effort *= 1.0 if can_batch(policy) else SINGLE_EFFORT
+    probe = Probe(policy, 0, np.random.default_rng(derive_seed("pool", seed)), None)
+    (lowest,) = probe.lowest([each.instance for each in known], round(effort * POOL_EPISODES_EACH * len(known)))
+    return measured(policy, *known[lowest], probe.fresh_seeds(round(effort * FEWEST_FINAL_ORDERS)), probe.spent)
+
+
+def _conclude(probe: Probe, ends: list[Candidate]) -> StressResult:
     """The search's own estimates were selected for being low, so the finalists race on fresh orders."""
     episodes = int(RANKING * probe.budget)
     ends = [ends[index] for index in probe.lowest([each.instance for each in ends], episodes // 5, ENLARGED)]
     most_items = min(MOST_ITEMS, probe.budget // EPISODES_PER_ITEM)
-    finalists = [*ends, *from_pool, *(copy for each in ends for copy in larger_copies(each, most_items))]
+    finalists = [*ends, *(copy for each in ends for copy in larger_copies(each, most_items))]
     (lowest,) = probe.lowest([each.instance for each in finalists], episodes - episodes // 5)
     instance, description = finalists[lowest]
     orders = int(ESTIMATING * probe.budget)
