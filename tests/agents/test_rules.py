@@ -105,6 +105,15 @@ def test_robust_is_generalist_under_the_default_rule():
     assert all((robust.weights[name] == array).all() for name, array in generalist.weights.items())
 
 
+def test_a_run_that_began_with_the_first_robust_resumes_under_the_bare_name(tmp_path):
+    config = dataclasses.replace(TINY, init="robust@1")
+    first = train(config, tmp_path)
+    record = tmp_path / "training.json"
+    record.write_text(record.read_text().replace("robust@1", "robust"))  # as the first release wrote it
+    resumed = train(dataclasses.replace(config, init="robust"), tmp_path)
+    assert (resumed.weights["head.weight"] == first.weights["head.weight"]).all()
+
+
 def test_a_bare_name_is_the_newest_and_results_record_the_version(tmp_path):
     names = ["robust", "robust@1", "robust@2", "generalist", "handover", "greedy"]
     evaluate(names, "gap", n_items=20, instances=2, orders=3, out=tmp_path)

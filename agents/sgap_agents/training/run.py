@@ -36,10 +36,11 @@ from sgap_agents.training.reader import ReaderLearner
 from sgap_agents.training.stock import StockLearner
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.handover import Handover
+from sgap_baselines.policies.registry import SHIPPED, VERSIONS
 from sgap_env import SgapError
 from sgap_env.logs.history import joined
 from sgap_env.seeds import derive_seed
-from sgap_env.support.files import claim_folder, library_versions, write_atomically
+from sgap_env.support.files import claim_folder, library_versions, read_record, write_atomically
 
 Progress = Callable[[int, int], object]
 
@@ -74,7 +75,7 @@ def train(
             cannot be loaded.
     """
     folder, mixture = Path(out), mixture or Mixture(config)
-    init = _starting_policy(config)
+    init = _starting_policy(config, folder)
     start = None if init is None else init.weights
     learned_from = joined(mixture.learned_from(), {} if init is None else init.learned_from)
     description = config.description() | mixture.description()
@@ -108,10 +109,23 @@ def in_its_place(config: TrainConfig, policy: Policy) -> Policy:
     return placed if isinstance(placed, Handover) else policy
 
 
-def _starting_policy(config: TrainConfig) -> Trained | None:
+def _version_begun_with(init: str, folder: Path) -> str:
+    """A run that began with a shipped policy's bare name resumes with the version that it had then."""
+    if init not in SHIPPED or not (folder / TRAINING_FILE).is_file():
+        return init
+    recorded = read_record(folder / TRAINING_FILE, TRAINING_FORMAT, TRAINING_VERSION).get("configuration", {})
+    for version in reversed(VERSIONS):
+        policy = load_policy(version)
+        assert isinstance(policy, Trained)
+        if version.startswith(f"{init}@") and _fingerprint(policy.weights) == recorded.get("init_fingerprint"):
+            return version
+    return init
+
+
+def _starting_policy(config: TrainConfig, folder: Path) -> Trained | None:
     if config.init is None:
         return None
-    policy = None if config.init.endswith(".zip") else load_policy(config.init)
+    policy = None if config.init.endswith(".zip") else load_policy(_version_begun_with(config.init, folder))
     if not isinstance(policy, Trained):
         raise SgapError("init must be a shipped policy or a folder from sgap train")
     agent = (
