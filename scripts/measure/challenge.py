@@ -137,6 +137,8 @@ def _draw_curves(tasks: list[str], curves: dict[str, Any]) -> None:
                 axes.fill_between(
                     thousands, scores.min(axis=1), scores.max(axis=1), color=colour, alpha=0.2, linewidth=0
                 )
+            trained = [curves[f"equal-steps/{task}/{agent}/seed-{seed}"][1:, 1] for agent in AGENTS for seed in SEEDS]
+            axes.set_ylim(bottom=0.95 * min(map(min, trained)))  # an untrained network would squeeze the rest
             axes.set(title=task, xlabel="thousand steps", ylabel="value / offline greedy")
         spare.legend(
             *panels[0].get_legend_handles_labels(), loc="center", frameon=False, title="mean and range of the seeds"

@@ -17,9 +17,9 @@ import worst
 
 # Each part, with about how many minutes it takes on one core from nothing. Later parts reuse earlier ones.
 MINUTES: dict[Callable[[int], object], int] = {
-    challenge.challenge: 30,
-    challenge.equal_steps: 110,
-    real.real: 45,
+    challenge.challenge: 20,
+    challenge.equal_steps: 100,
+    real.real: 25,
     synthetic.standard: 30,
     worst.searches: 70,
     worst.handover: 10,

@@ -20,7 +20,8 @@ from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
 from sgap_env.source import named_source
 
-GRID = {"blind": (0.06, 0.07, 0.08), "release": (0.5, 0.6), "free": (0.07, 0.14)}
+# `free` is not searched: an instance can make it nearly all that the rule gets, so it must be above LEAST_WORST.
+GRID = {"blind": (0.06, 0.07, 0.08), "release": (0.5, 0.6)}
 LEAST_WORST = 0.12  # a margin above 1/9.39, since a search finds lower instances than the pool has
 EPISODES, NOISY_FACTOR, POOL_ORDERS, MOST_ITEMS = 192, 6, 1024, 200
 LARGE_ORDERS = 256  # on the one larger counter-example that shows what `free` is for
