@@ -64,6 +64,18 @@ def test_an_agent_that_is_never_held_saves_the_dust():
     assert held.mean() < 0.15 * 1920 and free.mean() > 0.8 * 1920
 
 
+def test_the_units_of_an_agents_costs_do_not_matter_once_they_differ_much():
+    usual, units = generate("gap", 0, 60, 3), np.array([1.0, 2.0**20, 2.0**40])
+    costs = usual.costs / usual.budgets
+    same, mixed = (Instance(costs * each, each, usual.objective) for each in (np.ones(3), units))
+
+    def values(name, instance):
+        return play_values(make_policy(name), cases_of(instance, range(16))).tolist()
+
+    assert values("robust", same) == values("robust", mixed)
+    assert values("generalist", same) != values("generalist", mixed)
+
+
 def test_nothing_is_taken_while_it_looks_and_no_choice_is_masked():
     env = gym.make("SGAP-v0", strict=True)
     for seed in range(5):

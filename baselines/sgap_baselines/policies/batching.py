@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sgap_baselines.policies.base import BatchPolicy, Policy
-from sgap_baselines.policies.networks import BatchAdapter
+from sgap_baselines.policies.views import Adapter
 from sgap_env.support.arrays import Floats
 
 DRAWN_AHEAD = 256  # numbers per stream, since each call of a generator costs as much as hundreds of draws
@@ -14,7 +14,7 @@ DRAWN_AHEAD = 256  # numbers per stream, since each call of a generator costs as
 
 def can_batch(policy: Policy) -> bool:
     """Whether it is a BatchPolicy whose single episodes go through `start` and `decide` too."""
-    if isinstance(policy, BatchAdapter):
+    if isinstance(policy, Adapter) and isinstance(policy, BatchPolicy):
         return policy.takes_batches
     methods = tuple(getattr(getattr(policy, name), "__func__", None) for name in ("reset", "act"))
     return isinstance(policy, BatchPolicy) and methods == (BatchPolicy.reset, BatchPolicy.act) and policy.takes_batches

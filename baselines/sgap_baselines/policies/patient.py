@@ -20,6 +20,7 @@ from sgap_env.support.arrays import Bools, Floats, Ints, real_number
 TIE_BREAK = 1e-9  # each item's gains get a random factor up to this far above 1, so that equal items have records too
 MOST_UNWATCHED_ITEMS = 6  # with so few, the first item is the best often enough
 LARGE_COST = 0.5  # of a budget
+MOST_BUDGET_SPREAD = 4.0  # past this, the agents' costs may be in different units
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +75,15 @@ class Waiting(Rule):
         self._patience, self._oracle, self._rng, self._matching = patience, oracle, rng, SeenMatching(oracle)
         self._held: Bools | bool = False  # (K, m) from the first item on
         self._tops: Floats | float = 0.0  # (K, m): the highest gain that each agent has been offered
+
+    def narrow(self, observation: Observation) -> Observation:
+        """Price rules pool the agents' costs, which misleads them if the units differ. Then each budget becomes 1."""
+        budgets = observation["budgets"]
+        is_real = np.arange(budgets.shape[1]) < self._oracle.n_agents[:, None]  # and no padding
+        real = np.where(is_real, budgets, budgets[:, :1])
+        units = np.where((real.max(axis=1) > MOST_BUDGET_SPREAD * real.min(axis=1))[:, None], budgets, 1.0)
+        rescaled = {name: observation[name] / units for name in ("costs", "remaining", "budgets")}
+        return {**super().narrow(observation), **rescaled}
 
     def _limits(self, observation: Observation) -> tuple[Bools, Ints]:
         patience, gains, n_seen, n_items = (
