@@ -4,8 +4,8 @@ import numpy as np
 
 from sgap_baselines.policies.base import Observation, Policy, is_unmodified, proof_of
 from sgap_baselines.policies.paper import FeasibleSubGap
-from sgap_baselines.policies.views import wrappers_of
-from sgap_env import Instance, Oracle, SgapError
+from sgap_baselines.policies.ruled import stand_in_for
+from sgap_env import Instance, Oracle
 from sgap_env.support.arrays import real_number
 
 
@@ -15,10 +15,7 @@ class Hedged(Policy):
     def __init__(self, p: float, policy: Policy) -> None:
         self.p = real_number("p", p, 0.0, 1.0)
         self.safe, self.policy = FeasibleSubGap(), policy
-        if self.policy.overflow or self.policy.observation != "dict" or wrappers_of(policy):
-            raise SgapError("hedged needs a policy that keeps to the budgets and takes the Dict, without wrappers")
-        self.privileged, self.n_agents = self.policy.privileged, self.policy.n_agents
-        self.learned_from, self.version = dict(self.policy.learned_from), self.policy.version
+        stand_in_for(self, policy, "hedged")
 
     def toss(self, rng: np.random.Generator) -> Policy:
         """The policy that plays the episode whose stream this is."""

@@ -13,6 +13,14 @@ from sgap_env.support.arrays import Bools, Ints, integer_array
 NOT_FORCED = -1
 
 
+def stand_in_for(outer: Policy, inner: Policy, name: str) -> None:
+    """Check that `inner` can play inside the policy called `name`, and give that what tables say of `inner`."""
+    if inner.overflow or inner.observation != "dict" or wrappers_of(inner):
+        raise SgapError(f"{name} needs a policy that keeps to the budgets and takes the Dict, without wrappers")
+    outer.privileged, outer.n_agents = inner.privileged, inner.n_agents
+    outer.learned_from, outer.version = dict(inner.learned_from), inner.version
+
+
 class Rule(ABC):
     """Follows K episodes, each of which may start anew at any step. For every item, call `narrow` and then `settle`."""
 
@@ -46,12 +54,8 @@ class Ruled(BatchPolicy):
     """`policy` under a `Rule`. The rule draws from the episode's stream, and the policy from one of its own."""
 
     def __init__(self, policy: Policy) -> None:
-        if policy.overflow or policy.observation != "dict" or wrappers_of(policy):
-            name = type(self).__name__.lower()
-            raise SgapError(f"{name} needs a policy that keeps to the budgets and takes the Dict, without wrappers")
+        stand_in_for(self, policy, type(self).__name__.lower())
         self.policy, self.takes_batches = policy, can_batch(policy)
-        self.privileged, self.n_agents = policy.privileged, policy.n_agents
-        self.learned_from, self.version = dict(policy.learned_from), policy.version
 
     @abstractmethod
     def rule(self, oracle: BatchOracle, rng: np.random.Generator) -> Rule:
