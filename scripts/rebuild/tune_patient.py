@@ -12,19 +12,17 @@ import itertools
 import numpy as np
 
 from sgap_baselines import make_policy
-from sgap_baselines.adversary.pool import FOLDER, pool
-from sgap_baselines.adversary.probe import Probe
+from sgap_baselines.adversary.pool import originals
+from sgap_baselines.adversary.probe import Probe, affordable
 from sgap_baselines.playing.workers import Workers
 from sgap_baselines.tuning.material import Material
-from sgap_env import load_instance
 from sgap_env.families import ORDINARY_FAMILIES
 from sgap_env.source import named_source
 
 # `free` is not searched: an instance can make it nearly all that the rule gets, so it must be above LEAST_WORST.
-GRID = {"blind": (0.06, 0.07, 0.08), "release": (0.5, 0.6)}
-LEAST_WORST = 0.12  # a margin above 1/9.39, since a search finds lower instances than the pool has
-EPISODES, NOISY_FACTOR, POOL_ORDERS, MOST_ITEMS = 192, 6, 1024, 200
-LARGE_ORDERS = 256  # on the one larger counter-example that shows what `free` is for
+GRID = {"blind": (0.07, 0.08, 0.09), "release": (0.5, 0.6, 0.7)}
+LEAST_WORST = 1 / 9.39  # the paper's ratio with a brute-force solver
+EPISODES, NOISY_FACTOR, POOL_ORDERS = 192, 6, 1024
 
 
 @functools.cache
@@ -39,8 +37,7 @@ def measure(settings: dict[str, float]) -> tuple[float, float]:
         (episodes,) = material(family).batch(0, EPISODES * (NOISY_FACTOR if family == "secretary" else 1))
         scores.append(episodes.score(policy))
     probe = Probe(policy, 0, np.random.default_rng(0), None)
-    ratios = [probe.ratio(each.instance, POOL_ORDERS) for each in pool() if each.instance.n_items <= MOST_ITEMS]
-    ratios.append(probe.ratio(load_instance(FOLDER / "jumps-over-dust.json"), LARGE_ORDERS))
+    ratios = [probe.ratio(each.instance, affordable(each.instance, POOL_ORDERS)) for each in originals()]
     return float(np.mean(scores)), min(ratios)
 
 

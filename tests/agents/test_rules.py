@@ -105,6 +105,11 @@ def test_robust_is_generalist_under_the_default_rule():
     assert all((robust.weights[name] == array).all() for name, array in generalist.weights.items())
 
 
+def test_a_policy_is_saved_with_its_rule_into_a_new_folder(tmp_path):
+    load_policy("robust@2").save(tmp_path / "new" / "folder")
+    assert load_policy(tmp_path / "new" / "folder").patience == Patience()
+
+
 def test_a_run_that_began_with_the_first_robust_resumes_under_the_bare_name(tmp_path):
     config = dataclasses.replace(TINY, init="robust@1")
     first = train(config, tmp_path)

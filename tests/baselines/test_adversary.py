@@ -10,6 +10,7 @@ from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode, sol
 from sgap_baselines.adversary.enlarging import Candidate, larger_copies, lone_values
 from sgap_baselines.adversary.pool import FOLDER, INDEX, pool, pool_version
 from sgap_baselines.adversary.probe import Probe
+from sgap_baselines.adversary.search import DEFAULT_BUDGET, finalist_items
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode
 from sgap_baselines.playing.batch import Case
 from sgap_baselines.playing.play import play_values
@@ -93,6 +94,13 @@ def test_the_proven_ratios_survive(policy):
     assert not found.below_reference
     assert found.reference_ratio == pytest.approx(proven_ratio(policy))
     assert found.instance.is_matching or policy != "submatching"
+
+
+@pytest.mark.parametrize(("policy", "if_not_linear"), [("resolve", 2000), ("feasible-subgap", 500), ("hedged", 500)])
+def test_only_finalists_that_need_continuous_greedy_stay_small(policy, if_not_linear):
+    linear, coverage = whale_and_dust(20), whale_and_copies(20)
+    assert finalist_items(make_policy(policy), linear, DEFAULT_BUDGET) == 2000
+    assert finalist_items(make_policy(policy), coverage, DEFAULT_BUDGET) == if_not_linear
 
 
 def test_a_users_function_and_the_seed():

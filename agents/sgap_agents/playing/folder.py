@@ -20,6 +20,7 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def write_policy(folder: Path, weights: Arrays, version: int, **record: Any) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
     write_arrays(folder / "weights.npz", weights)
     content = {"format": POLICY_FORMAT, "version": version, **record}
     write_atomically(folder / "policy.json", json.dumps(content, indent=1) + "\n")

@@ -22,12 +22,13 @@ def pool_version() -> int:
     return max(int(entry["since"]) for entry in _entries().values())
 
 
+def originals(version: int | None = None) -> list[Candidate]:
+    """The counter-examples as they were found. By default, of the newest version."""
+    names = [name for name, entry in _entries().items() if version is None or entry["since"] <= version]
+    texts = {name: (FOLDER / f"{name}.json").read_text(encoding="utf-8") for name in names}
+    return [Candidate(read_json(text), f"the pool's {name}") for name, text in texts.items()]  # load_instance would log
+
+
 def pool(version: int | None = None) -> list[Candidate]:
-    """Each counter-example, and then its larger copies. By default, of the newest version."""
-    candidates = []
-    for name, entry in _entries().items():
-        if version is None or entry["since"] <= version:
-            instance = read_json((FOLDER / f"{name}.json").read_text(encoding="utf-8"))  # load_instance would log each
-            original = Candidate(instance, f"the pool's {name}")
-            candidates += [original, *larger_copies(original, COPY_ITEMS)]
-    return candidates
+    """Each counter-example, and then its larger copies."""
+    return [each for original in originals(version) for each in (original, *larger_copies(original, COPY_ITEMS))]

@@ -16,9 +16,13 @@ from sgap_baselines.adversary.result import StressResult, measured
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode, live_coordinates
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.batching import can_batch
+from sgap_baselines.policies.handover import Handover
+from sgap_baselines.policies.hedged import Hedged
+from sgap_baselines.policies.paper import PaperPolicy
 from sgap_baselines.policies.registry import as_policy, policy_for
-from sgap_env import SgapError
+from sgap_env import Instance, SgapError
 from sgap_env.errors import unknown_name
+from sgap_env.objectives import Linear
 from sgap_env.seeds import derive_seed
 from sgap_env.source import FamilyLike, Source
 from sgap_env.support.arrays import Floats, whole_number
@@ -27,6 +31,7 @@ STARTS = ("both", "random", "families")
 DEFAULT_BUDGET = 40_000
 LEAST_BUDGET = 1000
 MOST_ITEMS, EPISODES_PER_ITEM = 2000, 10  # of a finalist's larger copies, which a small budget makes smaller
+MOST_SOLVED_ITEMS = 500  # where each item starts a continuous greedy solve; at 2,000 one episode can take 30 s
 FEWEST_FINAL_ORDERS = 400  # on a large instance, if the budget has them
 # Shares of the budget. The rest goes to the restarts.
 EXPLORING, RANKING, ESTIMATING = 0.2, 0.1, 0.05
@@ -106,12 +111,20 @@ def lowest_among(policy: Policy, known: list[Candidate], seed: int, effort: floa
     return measured(policy, *known[lowest], probe.fresh_seeds(round(effort * FEWEST_FINAL_ORDERS)), probe.spent)
 
 
+def finalist_items(policy: Policy, instance: Instance, budget: int) -> int:
+    """The most items in a larger copy of this instance."""
+    solves_each_item = isinstance(policy, PaperPolicy | Handover | Hedged)
+    is_slow = solves_each_item and not isinstance(instance.objective, Linear)
+    return min(MOST_SOLVED_ITEMS if is_slow else MOST_ITEMS, budget // EPISODES_PER_ITEM)
+
+
 def _conclude(probe: Probe, ends: list[Candidate]) -> StressResult:
     """The search's own estimates were selected for being low, so the finalists race on fresh orders."""
     episodes = int(RANKING * probe.budget)
     ends = [ends[index] for index in probe.lowest([each.instance for each in ends], episodes // 5, ENLARGED)]
-    most_items = min(MOST_ITEMS, probe.budget // EPISODES_PER_ITEM)
-    finalists = [*ends, *(copy for each in ends for copy in larger_copies(each, most_items))]
+    finalists = list(ends)
+    for each in ends:
+        finalists += larger_copies(each, finalist_items(probe.policy, each.instance, probe.budget))
     (lowest,) = probe.lowest([each.instance for each in finalists], episodes - episodes // 5)
     instance, description = finalists[lowest]
     orders = int(ESTIMATING * probe.budget)

@@ -1,4 +1,4 @@
-"""A proven algorithm on the first items, and any policy after it. docs/algorithms.md has our proof."""
+"""A proven algorithm on the first items, and any policy after it. docs/worst-case.md has our proof."""
 
 import math
 from typing import Any, cast

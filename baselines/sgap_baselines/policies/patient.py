@@ -39,7 +39,7 @@ class Patience:
         SgapError: A number is outside its range.
     """
 
-    blind: float = 0.07
+    blind: float = 0.08
     insist: float = 0.35
     release: float = 0.6
     jump: float = 4.0
