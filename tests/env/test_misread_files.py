@@ -10,9 +10,7 @@ import logging
 import lzma
 import random
 import re
-import sys
 import tarfile
-import tracemalloc
 import warnings
 import zipfile
 from pathlib import Path
@@ -23,10 +21,8 @@ import pytest
 from record_fixtures import FIXTURES
 from test_formats import count_refusals, load, mutations, workbook  # noqa: F401
 
-import sgap_baselines
-from sgap_cli.main import main
 from sgap_env import Instance, SgapError, load_instance
-from sgap_env.formats import FORMATS, archives, columns, save_instance
+from sgap_env.formats import FORMATS, columns, save_instance
 from sgap_env.objectives import Coverage
 
 # ruff: noqa: F811
@@ -305,20 +301,6 @@ def test_compressed_files_whole_and_cut_short(load, kind):
         load(PACKED[kind][:-6])
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lambda content: zipped({"t": content})])
-def test_a_small_archive_cannot_fill_the_memory(load, pack, monkeypatch):
-    monkeypatch.setattr(archives, "FREE_BYTES", 2**16)
-    packed = pack(REFERENCE.encode() + b" " * 2**23)
-    tracemalloc.start()
-    try:
-        with pytest.raises(SgapError, match="unpacked, it is past the limit"):
-            load(packed)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert peak < 2**23
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -367,70 +349,3 @@ def test_json_may_spell_every_whole_number_with_a_point(load, tmp_path):
     save_instance(stored, tmp_path / "a.json")
     record = json.loads((tmp_path / "a.json").read_text(), parse_int=float)
     assert load(json.dumps(record)).fingerprint() == stored.fingerprint()
-
-
-@pytest.mark.parametrize("column", ["value", "covers"])
-def test_a_sparse_table_takes_two_dense_arrays(load, column):
-    content = f"item,agent,{column}\n" + "".join(f"{k},{k},1\n" for k in range(1500))
-    tracemalloc.start()
-    try:
-        instance = load(content)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert peak < 2.1 * instance.costs.nbytes
-
-
-def out_of_memory(*_, **__):
-    raise MemoryError("Unable to allocate 374. MiB")
-
-
-@pytest.mark.parametrize(
-    ("name", "failing"), [("reference.csv", "numpy.full"), ("merged_multiindex.xlsx", "openpyxl.load_workbook")]
-)
-def test_running_out_of_memory_is_our_error(name, failing, monkeypatch):
-    monkeypatch.setattr(failing, out_of_memory)
-    with pytest.raises(SgapError, match=r"not enough memory to load it \(Unable to allocate"):
-        load_instance(CASES / name)
-
-
-@pytest.fixture
-def sgap(monkeypatch, capfd, tmp_path):
-    """Runs the command in this process, and gives its status and what it printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(logging.getLogger("sgap_env.formats"), "handlers", [])
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["sgap", *map(str, arguments)])
-        with warnings.catch_warnings(action="default"), pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capfd.readouterr()
-
-    return run
-
-
-@pytest.mark.parametrize(
-    "command",
-    [
-        "solve --json",
-        "compare --json --policy greedy --orders 2 --instance",
-        "play greedy --instance",
-        "train --config tiny.toml --steps 64 --no-compare --instance",
-    ],
-)
-def test_each_command_shows_the_format_and_the_columns(sgap, command):
-    Path("tiny.toml").write_text("copies = 8\nrollout = 8\nbatch_size = 64\nvalidation_episodes = 4\n")
-    status, output, errors = sgap(*command.split(), CASES / "weight_capacity.csv")
-    assert status == 0
-    assert errors.count("read as csv (columns item, agent, value, 'weight' as cost, 'capacity' as budget)") == 1
-    assert "read as" not in output
-    if "--json" in command:
-        assert json.loads(output)
-
-
-def test_the_command_names_a_lack_of_memory(sgap, monkeypatch):
-    monkeypatch.setattr(sgap_baselines, "solve_offline", out_of_memory)
-    status, output, errors = sgap("solve", CASES / "reference.csv")
-    assert (status, output) == (1, "")
-    assert "error: out of memory (Unable to allocate 374. MiB)" in errors

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from sgap_baselines.evaluation.windows import future_seeds, with_a_ratio
 from sgap_env import Instance, SgapError
 from sgap_env.catalogues import Catalogue
 from sgap_env.errors import unknown_name
@@ -24,7 +23,6 @@ from sgap_env.support.files import read_record
 DEFAULT_INSTANCES, DEFAULT_ORDERS = 20, 5
 # Given instances get as many orders as make this many items, within the two limits.
 GIVEN_ITEMS, MOST_GIVEN_ORDERS = 20_000, 200
-USUAL_WINDOWS = 200  # each needs about a second for its bounds
 MOST_EPISODES = 10**7  # per policy
 RANDOM, RECORDED = ORDERS = ("random", "recorded")
 
@@ -193,24 +191,11 @@ def _family_seeds(name: str, source: Source, selection: Selection, usual_count: 
             raise SgapError("seeds must name each instance once, and replaces instances")
         return seeds
     if source.history is not None and (windows := source.history.future_windows) is not None:
-        return _future_seeds(name, windows, min(count, windows) if count and selection.suite else count)
+        return future_seeds(name, windows, min(count, windows) if count and selection.suite else count)
     if (count or usual_count) > SEEDS_PER_RUN:
         raise SgapError(f"instances must be at most {SEEDS_PER_RUN}")
     first = EVALUATION_SEEDS + (0 if selection.suite else selection.seed * SEEDS_PER_RUN)  # a suite's are fixed
     return range(first, first + (count or usual_count))
-
-
-def _future_seeds(name: str, windows: int, count: int | None) -> list[int]:
-    """Those of all windows, or of some that are evenly spread."""
-    if count is None and windows > USUAL_WINDOWS:
-        warnings.warn(
-            f"playing {USUAL_WINDOWS} of the {windows:,} windows of {name}, evenly spread; --instances gives more",
-            stacklevel=5,
-        )
-    count = count or min(windows, USUAL_WINDOWS)
-    if count > windows:
-        raise SgapError(f"the future of {name} has only {windows:,} windows, so instances is at most that")
-    return [EVALUATION_SEEDS + index * min(windows, SEEDS_PER_RUN) // count for index in range(count)]
 
 
 def _given_task(selection: Selection) -> Task:
@@ -222,24 +207,13 @@ def _given_task(selection: Selection) -> Task:
         before_test: Extents = dict.fromkeys(map(content_key, instances), 0)
     else:
         name, before_test = f"{data_name}, future windows of {selection.window}", source.history.past
-        seeds = _future_seeds(data_name, source.history.future_windows or 0, selection.instances)
-        instances = _with_a_ratio(data_name, list(map(source.draw, seeds)))
+        seeds = future_seeds(data_name, source.history.future_windows or 0, selection.instances)
+        instances = with_a_ratio(data_name, list(map(source.draw, seeds)))
     usual_orders = min(max(GIVEN_ITEMS // sum(each.n_items for each in instances), DEFAULT_ORDERS), MOST_GIVEN_ORDERS)
     orders = int(selection.orders or (DEFAULT_ORDERS if selection.order == RECORDED else usual_orders))
     return Task(
         name, instances, None, orders, selection.seed, data_name=data_name, source=source, before_test=before_test
     )
-
-
-def _with_a_ratio(name: str, windows: list[Instance]) -> list[Instance]:
-    """Every policy gets 0 of 0 on the others."""
-    kept = [each for each in windows if each.objective.start().item_gains(np.arange(each.n_items))[each.allowed].any()]
-    if not kept:
-        raise SgapError(f"nothing of value fits a budget in any future window of {name}")
-    if len(kept) < len(windows):
-        left_out = f"{len(windows) - len(kept)} of {len(windows)} windows of {name} are left out"
-        warnings.warn(f"{left_out}, since nothing of value fits their budgets", stacklevel=5)
-    return kept
 
 
 def _in_recorded_order(tasks: list[Task]) -> list[Task]:
