@@ -64,6 +64,23 @@ def test_an_agent_that_is_never_held_saves_the_dust():
     assert held.mean() < 0.15 * 1920 and free.mean() > 0.8 * 1920
 
 
+@pytest.mark.parametrize("policy", ["greedy", "generalist"])
+def test_the_check_keeps_a_misled_policy_from_wasting_the_budget(policy):
+    instance, dust = load_instance(FOLDER / "bystanders.json"), 152.87
+    unchecked, checked = (
+        play_values(make_policy("patient", policy=policy, free=1, check=check), cases_of(instance, range(12))).mean()
+        for check in (0, 0.5)
+    )
+    assert unchecked < 0.3 * dust and checked > 0.6 * dust
+
+
+def test_the_check_takes_what_costs_nothing_from_a_policy_that_rejects_all():
+    values = np.arange(1.0, 41)[:, None]
+    instance = Instance(np.full((40, 1), 0.001), [1], Linear(values))
+    found = play_values(make_policy("patient", policy=reject, free=1), cases_of(instance, range(5)))
+    assert found.tolist() == [values.sum()] * 5
+
+
 def test_the_units_of_an_agents_costs_do_not_matter_once_they_differ_much():
     usual, units = generate("gap", 0, 60, 3), np.array([1.0, 2.0**20, 2.0**40])
     costs = usual.costs / usual.budgets

@@ -12,6 +12,7 @@ import dataclasses
 import numpy as np
 
 from sgap_baselines.policies.base import Observation, Policy
+from sgap_baselines.policies.prices.check import PriceCheck
 from sgap_baselines.policies.ruled import NOT_FORCED, Rule, Ruled
 from sgap_env import BatchOracle
 from sgap_env.seen_matching import SeenMatching
@@ -34,6 +35,8 @@ class Patience:
         jump: A record is a jump, and is taken, if it gains this many times what the item that it displaces would.
         near: A jump must also gain at least this share of the agent's best item seen.
         free: The chance that an agent is never held. Waiting can cost an agent nearly everything, so not all should.
+        check: The policy is overruled where the relaxation of `resolve` would choose otherwise, even with the gains
+            off by this factor. 0 never overrules it.
 
     Raises:
         SgapError: A number is outside its range.
@@ -45,9 +48,10 @@ class Patience:
     jump: float = 4.0
     near: float = 0.9
     free: float = 0.14
+    check: float = 0.5
 
     def __post_init__(self) -> None:
-        for name in ("blind", "insist", "release", "near", "free"):
+        for name in ("blind", "insist", "release", "near", "free", "check"):
             real_number(name, getattr(self, name), 0.0, 1.0)
         real_number("jump", self.jump, 1.0)
 
@@ -75,6 +79,7 @@ class Waiting(Rule):
         self._patience, self._oracle, self._rng, self._matching = patience, oracle, rng, SeenMatching(oracle)
         self._held: Bools | bool = False  # (K, m) from the first item on
         self._tops: Floats | float = 0.0  # (K, m): the highest gain that each agent has been offered
+        self._check = PriceCheck(oracle, patience.check) if patience.check else None
 
     def narrow(self, observation: Observation) -> Observation:
         """Price rules pool the agents' costs, which misleads them if the units differ. Then each budget becomes 1."""
@@ -112,7 +117,13 @@ class Waiting(Rule):
         takeable = gains * observation["action_mask"][:, :-1] * ~held
         is_dwarfing = (takeable.max(axis=1) > patience.jump * tops.max(axis=1)) & ~is_looking
         forced = np.where(is_forced, agents, np.where(is_dwarfing, takeable.argmax(axis=1), NOT_FORCED))
-        return ~held | self._records, forced
+        allowed = ~held | self._records
+        if self._check is not None:
+            allowed, self._fallback = self._check.passing(observation, allowed, self._leaves_room)
+        return allowed, forced
+
+    def _instead_of_rejecting(self, actions: Ints) -> Ints:
+        return actions if self._check is None else self._fallback
 
     def _note(self, actions: Ints) -> None:
         takers = actions[:, None] == np.arange(self._records.shape[1])

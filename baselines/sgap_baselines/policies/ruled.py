@@ -28,6 +28,10 @@ class Rule(ABC):
     def _limits(self, observation: Observation) -> tuple[Bools, Ints]:
         """(K, m), the agents that the policy may choose; and (K,), the rule's own choice or NOT_FORCED."""
 
+    def _instead_of_rejecting(self, actions: Ints) -> Ints:
+        """(K,): what to play where these actions are rejections."""
+        return actions
+
     def _note(self, actions: Ints) -> None:  # noqa: B027
         """Learn what was done."""
 
@@ -46,6 +50,7 @@ class Rule(ABC):
             raise SgapError(f"a policy must give each episode an action from 0 to {reject}; got {actions.tolist()}")
         is_allowed = self._allowed[np.arange(copies), np.minimum(actions, reject - 1)]
         settled = np.where(self._forced == NOT_FORCED, np.where(is_allowed, actions, reject), self._forced)
+        settled = np.where(settled == reject, self._instead_of_rejecting(settled), settled)
         self._note(settled)
         return settled
 

@@ -1,0 +1,37 @@
+"""A check of another policy's choices against the relaxation's prices. It overrules only those that are far off."""
+
+import numpy as np
+
+from sgap_baselines.policies.base import Observation, best_action
+from sgap_baselines.policies.prices.market import TINY_COST, Market
+from sgap_env import BatchOracle
+from sgap_env.support.arrays import Bools, Ints
+
+# Near the untuned settings of `resolve`. Saved policies play under this check, so they must not change.
+TEMPERATURE, HORIZON, ITERATIONS = 0.25, 1.2, 3
+LEVEL, LUMPINESS = 0.76, 0.5
+
+
+class PriceCheck:
+    """A choice passes if it has the highest profit once its gain is divided by `share`, and the others' multiplied."""
+
+    def __init__(self, oracle: BatchOracle, share: float) -> None:
+        self._market, self._share = Market(oracle, TEMPERATURE, HORIZON, ITERATIONS), share
+
+    def passing(self, observation: Observation, candidates: Bools, is_small: Bools) -> tuple[Bools, Ints]:
+        """Call it once with every observation.
+
+        Returns:
+            (K, m), the candidates that pass; and (K,), m if a rejection passes, or else the agent to take its place.
+            That is one for which the item is small, since the prices say too little about when to stop waiting.
+        """
+        book, _ = self._market.update(observation)
+        gains, budgets = observation["gains"], observation["budgets"]
+        is_usable = candidates & (observation["action_mask"][:, :-1] > 0) & (gains > 0)
+        costs = np.where(is_usable, observation["costs"], 0.0)
+        of_the_rest = np.minimum(costs / np.maximum(observation["remaining"], TINY_COST * budgets), 1.0)
+        charges = LEVEL * (book.price * costs / budgets + LUMPINESS * book.surplus * of_the_rest**2)
+        least_profits = np.where(is_usable, self._share * gains - charges, 0.0)
+        to_beat = np.maximum(least_profits.max(axis=1, keepdims=True), 0.0)
+        passes = candidates & (gains / self._share - charges >= to_beat)
+        return passes, best_action(least_profits * is_small, observation)
