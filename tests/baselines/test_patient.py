@@ -21,7 +21,7 @@ def test_the_chance_of_the_best_item_has_its_closed_form():
     """Over all orders of 7 items. Greedy takes the first record after the look, or else the item at the release."""
     instance = Instance(np.ones((7, 1)), [1], Linear(10.0 ** np.arange(7)[:, None]))
     cases = [Case(instance, 0, np.array(order)) for order in itertools.permutations(range(7))]
-    values = play_values(make_policy("patient", policy="greedy", blind=0.25, release=0.7, free=0), cases)
+    values = play_values(make_policy("patient", policy="greedy", blind=0.25, release=0.7, free=0, check=0), cases)
     looked, released = 2, 5
     assert (values == 1e6).mean() == pytest.approx(sum(looked / 7 / before for before in range(looked, released + 1)))
 
