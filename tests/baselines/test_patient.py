@@ -74,6 +74,19 @@ def test_the_check_keeps_a_misled_policy_from_wasting_the_budget(policy):
     assert unchecked < 0.3 * dust and checked > 0.6 * dust
 
 
+def test_the_check_does_not_price_out_a_rare_prize():
+    """The relaxation takes the prize on offer for one of hundreds. Greedy would take it, and so must the pair."""
+    n, prize = 6000, 1e9
+    instance = Instance(np.full((n, 1), 0.4), [1], Linear(np.r_[prize, prize, np.zeros(n - 2)][:, None]))
+    order = np.insert(np.arange(2, n), [500, 1000], [0, 1])
+    assert play_values(make_policy("patient", policy="greedy", free=1), [Case(instance, 0, order)]) == [2 * prize]
+
+
+def test_lures_that_another_agent_would_get_do_not_hide_a_prize():
+    lures, best = load_instance(FOLDER / "lures.json"), 34.001
+    assert play_values(make_policy("robust"), cases_of(lures, range(24))).mean() > 0.12 * best
+
+
 def test_the_check_takes_what_costs_nothing_from_a_policy_that_rejects_all():
     values = np.arange(1.0, 41)[:, None]
     instance = Instance(np.full((40, 1), 0.001), [1], Linear(values))

@@ -33,7 +33,7 @@ class Patience:
         insist: From here on every record is taken. Before, the policy decides on those that are no jump.
         release: Here the agents that are still held are released.
         jump: A record is a jump, and is taken, if it gains this many times what the item that it displaces would.
-        near: A jump must also gain at least this share of the agent's best item seen.
+        near: If it displaces none, it must gain at least this share of the agent's best item seen.
         free: The chance that an agent is never held. Waiting can cost an agent nearly everything, so not all should.
         check: The policy is overruled where the relaxation of `resolve` would choose otherwise, even with the gains
             off by this factor. 0 never overrules it.
@@ -110,7 +110,8 @@ class Waiting(Rule):
         self._records = held & (np.arange(gains.shape[1]) == agents[:, None]) & (gains > 0) & ~is_looking[:, None]
         self._leaves_room = observation["costs"] <= LARGE_COST * observation["budgets"]
         gain = gains[copies, agents]
-        is_jump = (gain > patience.jump * displaced) & (gain >= patience.near * tops[copies, agents])
+        has_a_yardstick = (displaced > 0) | (gain >= patience.near * tops[copies, agents])
+        is_jump = (gain > patience.jump * displaced) & has_a_yardstick
         is_forced = self._records.any(axis=1) & (is_jump | (n_seen > patience.insist * n_items))
 
         # Nor may the policy pass over an item that dwarfs all before it, if a released agent can take it.
