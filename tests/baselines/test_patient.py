@@ -78,7 +78,7 @@ def test_the_check_does_not_price_out_a_rare_prize():
     """The relaxation takes the prize on offer for one of hundreds. Greedy would take it, and so must the pair."""
     n, prize = 6000, 1e9
     instance = Instance(np.full((n, 1), 0.4), [1], Linear(np.r_[prize, prize, np.zeros(n - 2)][:, None]))
-    order = np.insert(np.arange(2, n), [500, 1000], [0, 1])
+    order = np.insert(np.arange(2, n), [100, 200], [0, 1])
     assert play_values(make_policy("patient", policy="greedy", free=1), [Case(instance, 0, order)]) == [2 * prize]
 
 

@@ -82,6 +82,19 @@ class Book(NamedTuple):
     stranded: Floats  # (K, m): the budget left after the item on offer, times the plan's share that it cannot fit
 
 
+def empty_book(copies: int, m: int, width: int) -> Book:
+    return Book(
+        positions=np.full((copies, width), -1),
+        holder=np.full((copies, width), -1),
+        costs=np.zeros((copies, m, width)),
+        gains=np.zeros((copies, m, width)),
+        plan=np.zeros((copies, width, m)),
+        price=np.zeros((copies, m)),
+        surplus=np.zeros((copies, m)),
+        stranded=np.zeros((copies, m)),
+    )
+
+
 @inlined
 def window(n_agents: int) -> int:
     """How many of the latest items are kept."""
@@ -127,16 +140,7 @@ class Market:
         width = int(slots_in_use(n_items, m))
         if old is not None and old.positions.shape[1] >= width:
             return old
-        book = Book(
-            positions=np.full((copies, width), -1),
-            holder=np.full((copies, width), -1),
-            costs=np.zeros((copies, m, width)),
-            gains=np.zeros((copies, m, width)),
-            plan=np.zeros((copies, width, m)),
-            price=np.zeros((copies, m)),
-            surplus=np.zeros((copies, m)),
-            stranded=np.zeros((copies, m)),
-        )
+        book = empty_book(copies, m, width)
         if old is not None:
             for table, kept in zip(book, old, strict=True):
                 corner = tuple(slice(length) for length in kept.shape)
@@ -213,11 +217,10 @@ class _Work(NamedTuple):
 
 
 @compiled
-def _trade(book: Book, now: Round, temperature: float, horizon: float, iterations: int) -> None:
-    """Enter the item on offer in the book, and move the prices and the plan."""
+def _new_work(book: Book) -> _Work:
     most, width = book.gains.shape[1:]
     by_agent = np.empty((4, most))  # one allocation for the last four
-    work = _Work(
+    return _Work(
         usable=np.empty((most, width)),
         odds=np.empty((most, width)),
         by_slot=np.empty((_N_PLANES, width)),
@@ -226,6 +229,12 @@ def _trade(book: Book, now: Round, temperature: float, horizon: float, iteration
         demand=by_agent[2],
         slope=by_agent[3],
     )
+
+
+@compiled
+def _trade(book: Book, now: Round, temperature: float, horizon: float, iterations: int) -> None:
+    """Enter the item on offer in the book, and move the prices and the plan."""
+    work = _new_work(book)
     for copy in range(len(now.n_seen)):
         m, seen = now.n_agents[copy], now.n_seen[copy]
         slot, size = (seen - 1) % window(m), slots_in_use(seen, m)
@@ -236,13 +245,30 @@ def _trade(book: Book, now: Round, temperature: float, horizon: float, iteration
             book.gains[copy, agent, slot] = now.gains[copy, agent]
             work.room[agent] = max(now.remaining[copy, agent], 0.0) / budget + TOLERANCE
         copies = horizon * (now.n_items[copy] - seen) / min(seen, window(m))  # c
-        # A softmax overrates an item by up to temperature * ln(choices), so many agents need less smoothing.
-        cooling = math.log(FEW_AGENTS + 1) / math.log(m + 1) if m > FEW_AGENTS else 1.0
-        _prepare(book, work, copy, m, size, copies, cooling * temperature)
-        for _ in range(iterations):
-            joint_slope = _measure_demand(book, work, copy, m, size)
-            _adjust_prices(book.price[copy], work, m, copies, joint_slope)
+        _move_prices(book, work, copy, m, size, copies, temperature, iterations)
         _write_plan(book, work, copy, m, size, copies, slot)
+
+
+@compiled
+def solve_afresh(book: Book, room: Floats, copies: float, temperature: float, iterations: int) -> None:
+    """The prices and the plan for a full book of one episode, of any width."""
+    work, (m, width) = _new_work(book), book.gains.shape[1:]
+    for agent in range(m):
+        work.room[agent], book.price[0, agent] = room[agent] + TOLERANCE, _UNSET
+    _move_prices(book, work, 0, m, np.uint64(width), copies, temperature, iterations)
+    _write_plan(book, work, 0, m, np.uint64(width), copies, width - 1)
+
+
+@inlined
+def _move_prices(
+    book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, temperature: float, iterations: int
+) -> None:
+    # A softmax overrates an item by up to temperature * ln(choices), so many agents need less smoothing.
+    cooling = math.log(FEW_AGENTS + 1) / math.log(m + 1) if m > FEW_AGENTS else 1.0
+    _prepare(book, work, copy, m, size, copies, cooling * temperature)
+    for _ in range(iterations):
+        joint_slope = _measure_demand(book, work, copy, m, size)
+        _adjust_prices(book.price[copy], work, m, copies, joint_slope)
 
 
 @vectorized

@@ -1,0 +1,64 @@
+"""The relaxation's prices from all the items seen. `Market` keeps only the latest, and so forgets rare ones."""
+
+import numpy as np
+
+from sgap_baselines.policies.base import Observation
+from sgap_baselines.policies.prices.market import TINY, TINY_COST, Book, Market, empty_book, solve_afresh, window
+from sgap_env import BatchOracle
+from sgap_env.support.arrays import Floats
+
+# A solve serves for this share of the items seen, or of those left if they are fewer. So the time per item stays level.
+LASTS = 1 / 32
+ITERATIONS_AFRESH = 32
+
+
+class LongMarket:
+    """`Market` while that holds every item seen. After that each episode is solved afresh, now and then."""
+
+    def __init__(self, oracle: BatchOracle, temperature: float, horizon: float, iterations: int) -> None:
+        self._oracle, self._temperature, self._horizon = oracle, temperature, horizon
+        self._latest = Market(oracle, temperature, horizon, iterations)
+        self._taken: list[list[tuple[int, int]]] = [[] for _ in range(len(oracle))]
+        self._kept = np.zeros(len(oracle), int)  # how many items `Market` holds
+        self._due = np.zeros(len(oracle), int)  # the number of items seen at which to solve again
+        self._price, self._surplus = np.zeros((2, len(oracle), 0))
+
+    def update(self, observation: Observation) -> tuple[Floats, Floats]:
+        """The price and the surplus of `Book`, each (K, m). Call it once with every observation."""
+        oracle, room = self._oracle, np.maximum(observation["remaining"], 0.0) / observation["budgets"]
+        n_seen, decisions = oracle.n_seen, oracle.last_decision
+        for copy in np.flatnonzero(n_seen == 1):
+            self._taken[copy], self._due[copy], self._kept[copy] = [], 0, window(oracle.n_agents[copy])
+        for copy in np.flatnonzero((n_seen > 1) & (decisions >= 0)):
+            self._taken[copy].append((n_seen[copy] - 2, decisions[copy]))
+        if self._price.shape != room.shape:
+            self._price, self._surplus = np.zeros((2, *room.shape))
+        for copy in np.flatnonzero((n_seen > self._kept) & (n_seen >= self._due)):
+            self._solve(int(copy), room[copy])
+        book, _ = self._latest.update(observation)
+        forgets = (n_seen > self._kept)[:, None]
+        return np.where(forgets, self._price, book.price), np.where(forgets, self._surplus, _surplus(book, room))
+
+    def _solve(self, copy: int, room: Floats) -> None:
+        oracle, taken = self._oracle[copy], self._taken[copy]
+        m, n_seen, n_left = oracle.n_agents, oracle.n_seen, oracle.n_items - oracle.n_seen
+        shares = oracle.costs / oracle.budgets
+        fits = shares <= 1.0
+        gains, alone = oracle.gains(taken) * fits, oracle.gains() * fits
+        # An item that was taken stands for new ones too, faded as the others have.
+        is_taken = np.isin(np.arange(n_seen), [position for position, _ in taken])
+        fading = (gains[~is_taken].sum(axis=0) + TINY) / (alone[~is_taken].sum(axis=0) + TINY)
+        gains[is_taken] = alone[is_taken] * fading
+        book = empty_book(1, m, n_seen)
+        book.positions[0], book.gains[0], book.costs[0] = np.arange(n_seen), gains.T, np.where(fits, shares, 1.0).T
+        solve_afresh(book, room[:m], self._horizon * n_left / n_seen, self._temperature, ITERATIONS_AFRESH)
+        self._price[copy, :m], self._surplus[copy, :m] = book.price[0], _surplus(book, room[None, :m])[0]
+        self._due[copy] = n_seen + max(int(LASTS * min(n_seen, n_left)), 1)
+
+
+def _surplus(book: Book, room: Floats) -> Floats:
+    """(K, m), of as much of the plan as fits. Prices lag behind a rare item, whose planned copies then overflow."""
+    plan = book.plan.transpose(0, 2, 1)
+    is_planned = (plan > 0) & (book.positions[:, None, :] >= 0)  # an empty slot keeps an earlier episode's plan
+    demand = (plan * np.where(is_planned, book.costs, 0.0)).sum(axis=2)
+    return np.asarray(book.surplus * np.clip(room / np.maximum(demand, TINY_COST), 0.0, 1.0))

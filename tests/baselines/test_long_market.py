@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from sgap_baselines import make_policy
+from sgap_baselines.playing.batch import Case
+from sgap_baselines.playing.play import cases_of, play_values
+from sgap_baselines.policies.base import BatchPolicy
+from sgap_baselines.policies.prices.long_market import LongMarket
+from sgap_env import Instance, generate
+from sgap_env.objectives import Linear
+
+
+class Watcher(BatchPolicy):
+    """Rejects everything, and keeps the prices."""
+
+    def start(self, oracle, rng):
+        super().start(oracle, rng)
+        self.market, self.prices = LongMarket(oracle, 0.05, 1.0, 3), []
+
+    def decide(self, observation):
+        self.prices.append(self.market.update(observation)[0][0])
+        return np.full(len(observation["gains"]), observation["gains"].shape[1])
+
+
+def test_past_the_window_the_prices_are_near_the_duals_of_all_items_seen():
+    n, m, seen = 1200, 3, 600
+    rng, watcher = np.random.default_rng(0), Watcher()
+    values, costs = rng.uniform(1, 2, (n, m)), rng.uniform(0.01, 0.02, (n, m))
+    values[300:] /= 100  # all that the latest 256 show
+    play_values(watcher, [Case(Instance(costs, np.ones(m), Linear(values)), 0, np.arange(n))])
+    budget_rows, item_rows = np.tile(np.eye(m), seen) * costs[:seen].ravel(), np.kron(np.eye(seen), np.ones(m))
+    solved = linprog(-values[:seen].ravel(), np.vstack([budget_rows, item_rows]), np.ones(m + seen))
+    assert watcher.prices[seen] == pytest.approx(-solved.ineqlin.marginals[:m], rel=0.1)
+
+
+def test_bargains_that_were_taken_long_ago_still_keep_junk_out():
+    n, bargains = 2000, np.r_[0:10, 1000:1010]
+    values, costs = np.full((n, 1), 1e-9), np.ones((n, 1))
+    values[bargains], costs[bargains] = 1.0, 0.05
+    values[600], costs[600] = 1e-3, 0.45
+    case = Case(Instance(costs, [1], Linear(values)), 0, np.arange(n))
+    (value,) = play_values(make_policy("patient", policy="greedy", free=1), [case])
+    assert value == round(value) > 11  # the junk would add a fraction, and leave room for only 11
+
+
+def test_an_episode_does_not_depend_on_its_batch():
+    policy = make_policy("robust")
+    cases = [*cases_of(generate("coverage", 0, 400, 3), range(2)), *cases_of(generate("coverage", 1, 300, 3), [2])]
+    assert play_values(policy, cases).tolist() == [play_values(policy, [case])[0] for case in cases]
