@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 from samples import KINDS, random_instance
 
-from sgap_env import Instance
+from sgap_env import Instance, generate
 from sgap_env.families import FAMILIES
 from sgap_env.objectives import WeightedSum
 
@@ -181,6 +181,19 @@ def episode_records(family):
     ]
 
 
+def ruled_values():
+    """The rules' episodes, on both sides of the 256 items that `Market` keeps."""
+    from sgap_baselines import make_policy
+    from sgap_baselines.playing.play import cases_of, play_values
+
+    cases = [
+        case
+        for family, n_items in (("coverage", 30), ("secretary", 30), ("gap", 400))
+        for case in cases_of(generate(family, 0, n_items), range(4))
+    ]
+    return {name: play_values(make_policy(name), cases).tolist() for name in ("robust@2", "patient", "handover")}
+
+
 def reader_steps():
     """What the stored reader makes of an episode, step by step, which pins its inputs and its network."""
     from sgap_agents import load_policy
@@ -219,6 +232,7 @@ if __name__ == "__main__":
         "episodes-44dce04.json": lambda path: write_lines(
             path, {each: episode_records(each) for each in EPISODE_CASES}
         ),
+        "episodes-rules.json": lambda path: write_lines(path, ruled_values()),
         "instance-v1.json": lambda path: every_objective().save(path),
         "results-v2": lambda path: evaluate(**SAMPLE_RUN, out=path),
         "policy-v1": record_training,

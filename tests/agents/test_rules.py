@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pytest
+from record_fixtures import FIXTURES, ruled_values
 
 from sgap_agents import load_policy
 from sgap_agents.config import TrainConfig
@@ -103,6 +104,11 @@ def test_robust_is_generalist_under_the_default_rule():
     robust, generalist = load_policy("robust@2"), load_policy("generalist@1")
     assert robust.patience == Patience()
     assert all((robust.weights[name] == array).all() for name, array in generalist.weights.items())
+
+
+def test_the_seeds_give_the_recorded_episodes():
+    recorded = json.loads((FIXTURES / "episodes-rules.json").read_text())
+    assert ruled_values() == {name: pytest.approx(values, rel=1e-12) for name, values in recorded.items()}
 
 
 def test_a_policy_is_saved_with_its_rule_into_a_new_folder(tmp_path):
