@@ -1,6 +1,7 @@
 site_name: sgap-env
 use_directory_urls: false  # so that the pages open from the disk
 hooks: [scripts/site/hooks.py]
+extra_css: [site.css]
 theme:
   name: material
   font: false  # the site asks nothing of the network
