@@ -12,15 +12,26 @@ from sgap_env.objectives import Linear
 
 
 class Watcher(BatchPolicy):
-    """Rejects everything, and keeps the prices."""
+    """Rejects everything, and keeps the prices. Agent 0 is absent for the first `away` items."""
+
+    def __init__(self, away=0):
+        self.away = away
 
     def start(self, oracle, rng):
         super().start(oracle, rng)
         self.market, self.prices = LongMarket(oracle, 0.05, 1.0, 3), []
 
     def decide(self, observation):
-        self.prices.append(self.market.update(observation)[0][0])
+        absent = np.zeros(observation["gains"].shape, bool)
+        absent[:, 0] = len(self.prices) < self.away
+        self.prices.append(self.market.update(observation, absent)[0][0])
         return np.full(len(observation["gains"]), observation["gains"].shape[1])
+
+
+def duals(values, costs):
+    n, m = values.shape
+    budget_rows, item_rows = np.tile(np.eye(m), n) * costs.ravel(), np.kron(np.eye(n), np.ones(m))
+    return -linprog(-values.ravel(), np.vstack([budget_rows, item_rows]), np.ones(m + n)).ineqlin.marginals[:m]
 
 
 def test_past_the_window_the_prices_are_near_the_duals_of_all_items_seen():
@@ -29,9 +40,20 @@ def test_past_the_window_the_prices_are_near_the_duals_of_all_items_seen():
     values, costs = rng.uniform(1, 2, (n, m)), rng.uniform(0.01, 0.02, (n, m))
     values[300:] /= 100  # all that the latest 256 show
     play_values(watcher, [Case(Instance(costs, np.ones(m), Linear(values)), 0, np.arange(n))])
-    budget_rows, item_rows = np.tile(np.eye(m), seen) * costs[:seen].ravel(), np.kron(np.eye(seen), np.ones(m))
-    solved = linprog(-values[:seen].ravel(), np.vstack([budget_rows, item_rows]), np.ones(m + seen))
-    assert watcher.prices[seen] == pytest.approx(-solved.ineqlin.marginals[:m], rel=0.1)
+    assert watcher.prices[seen] == pytest.approx(duals(values[:seen], costs[:seen]), rel=0.1)
+
+
+@pytest.mark.parametrize("seen", [200, 600])
+def test_an_absent_agent_is_left_out_of_the_prices_and_is_back_in_them_at_once(seen):
+    rng, watcher, n = np.random.default_rng(0), Watcher(away=seen), 2 * seen
+    values, costs = rng.uniform(1, 4, (n, 3)), rng.uniform(1, 2, (n, 3)) * 3 / seen
+    values[:, 0] *= 2
+    costs[::2, 0] = 0  # which would fit into no room at all
+    play_values(watcher, [Case(Instance(costs, np.ones(3), Linear(values)), 0, np.arange(n))])
+    without, together = duals(values[:seen, 1:], costs[:seen, 1:]), duals(values[:seen], costs[:seen])
+    assert (together[1:] < 0.7 * without).all()
+    assert watcher.prices[seen - 1] == pytest.approx([0, *without], rel=0.1)
+    assert watcher.prices[seen] == pytest.approx(together, rel=0.15)
 
 
 def test_bargains_that_were_taken_long_ago_still_keep_junk_out():

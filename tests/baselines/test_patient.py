@@ -87,6 +87,11 @@ def test_lures_that_another_agent_would_get_do_not_hide_a_prize():
     assert play_values(make_policy("robust"), cases_of(lures, range(24))).mean() > 0.12 * best
 
 
+def test_the_check_does_not_count_on_agents_that_are_held():
+    mirage, best = load_instance(FOLDER / "mirage.json"), 506.464
+    assert play_values(make_policy("robust"), cases_of(mirage, range(8))).mean() > 0.25 * best
+
+
 def test_the_check_takes_what_costs_nothing_from_a_policy_that_rejects_all():
     values = np.arange(1.0, 41)[:, None]
     instance = Instance(np.full((40, 1), 0.001), [1], Linear(values))

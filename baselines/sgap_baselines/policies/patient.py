@@ -120,7 +120,7 @@ class Waiting(Rule):
         forced = np.where(is_forced, agents, np.where(is_dwarfing, takeable.argmax(axis=1), NOT_FORCED))
         allowed = ~held | self._records
         if self._check is not None:
-            allowed, self._fallback = self._check.passing(observation, allowed, self._leaves_room)
+            allowed, self._fallback = self._check.passing(observation, allowed, self._leaves_room, held)
         return allowed, forced
 
     def _instead_of_rejecting(self, actions: Ints) -> Ints:

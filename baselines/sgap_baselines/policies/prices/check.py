@@ -19,16 +19,19 @@ class PriceCheck:
     def __init__(self, oracle: BatchOracle, share: float) -> None:
         self._market, self._share = LongMarket(oracle, TEMPERATURE, HORIZON, ITERATIONS), share
 
-    def passing(self, observation: Observation, candidates: Bools, is_small: Bools) -> tuple[Bools, Ints]:
+    def passing(self, observation: Observation, candidates: Bools, is_small: Bools, held: Bools) -> tuple[Bools, Ints]:
         """Call it once with every observation.
+
+        The prices do not count on a `held` agent. It may never take what they plan for it, and its rivals' budgets
+        would look spare. Having no price, it is never chosen in a rejection's place.
 
         Returns:
             (K, m), the candidates that pass; and (K,), m if a rejection passes, or else the agent to take its place.
             That is one for which the item is small, since the prices say too little about when to stop waiting.
         """
-        price, surplus = self._market.update(observation)
+        price, surplus = self._market.update(observation, held)
         gains, budgets = observation["gains"], observation["budgets"]
-        is_usable = candidates & (observation["action_mask"][:, :-1] > 0) & (gains > 0)
+        is_usable = candidates & ~held & (observation["action_mask"][:, :-1] > 0) & (gains > 0)
         costs = np.where(is_usable, observation["costs"], 0.0)
         of_the_rest = np.minimum(costs / np.maximum(observation["remaining"], TINY_COST * budgets), 1.0)
         charges = LEVEL * (price * costs / budgets + LUMPINESS * surplus * of_the_rest**2)

@@ -3,13 +3,21 @@
 import numpy as np
 
 from sgap_baselines.policies.base import Observation
-from sgap_baselines.policies.prices.market import TINY, TINY_COST, Book, Market, empty_book, solve_afresh, window
+from sgap_baselines.policies.prices.market import (
+    NO_ROOM,
+    TINY,
+    TINY_COST,
+    Book,
+    Market,
+    empty_book,
+    solve_afresh,
+    window,
+)
 from sgap_env import BatchOracle
-from sgap_env.support.arrays import Floats
+from sgap_env.support.arrays import Bools, Floats
 
 # A solve serves for this share of the items seen, or of those left if they are fewer. So the time per item stays level.
 LASTS = 1 / 32
-ITERATIONS_AFRESH = 32
 
 
 class LongMarket:
@@ -22,9 +30,10 @@ class LongMarket:
         self._kept = np.zeros(len(oracle), int)  # how many items `Market` holds
         self._due = np.zeros(len(oracle), int)  # the number of items seen at which to solve again
         self._price, self._surplus = np.zeros((2, len(oracle), 0))
+        self._absent: Bools | bool = False  # (K, m) from the first item on
 
-    def update(self, observation: Observation) -> tuple[Floats, Floats]:
-        """The price and the surplus of `Book`, each (K, m). Call it once with every observation."""
+    def update(self, observation: Observation, absent: Bools) -> tuple[Floats, Floats]:
+        """`Book`'s price and surplus, each (K, m), without the `absent` agents. Call it once with every item."""
         oracle, room = self._oracle, np.maximum(observation["remaining"], 0.0) / observation["budgets"]
         n_seen, decisions = oracle.n_seen, oracle.last_decision
         for copy in np.flatnonzero(n_seen == 1):
@@ -33,9 +42,12 @@ class LongMarket:
             self._taken[copy].append((n_seen[copy] - 2, decisions[copy]))
         if self._price.shape != room.shape:
             self._price, self._surplus = np.zeros((2, *room.shape))
-        for copy in np.flatnonzero((n_seen > self._kept) & (n_seen >= self._due)):
-            self._solve(int(copy), room[copy])
-        book, _ = self._latest.update(observation)
+        returning = self._absent & ~absent & (n_seen > 1)[:, None]
+        self._absent = absent.copy()
+        is_due = (n_seen >= self._due) | returning.any(axis=1)
+        for copy in np.flatnonzero((n_seen > self._kept) & is_due):
+            self._solve(int(copy), np.where(absent[copy], NO_ROOM, room[copy]))
+        book = self._latest.update_without(observation, absent, returning)
         forgets = (n_seen > self._kept)[:, None]
         return np.where(forgets, self._price, book.price), np.where(forgets, self._surplus, _surplus(book, room))
 
@@ -51,7 +63,7 @@ class LongMarket:
         gains[is_taken] = alone[is_taken] * fading
         book = empty_book(1, m, n_seen)
         book.positions[0], book.gains[0], book.costs[0] = np.arange(n_seen), gains.T, np.where(fits, shares, 1.0).T
-        solve_afresh(book, room[:m], self._horizon * n_left / n_seen, self._temperature, ITERATIONS_AFRESH)
+        solve_afresh(book, room[:m], self._horizon * n_left / n_seen, self._temperature)
         self._price[copy, :m], self._surplus[copy, :m] = book.price[0], _surplus(book, room[None, :m])[0]
         self._due[copy] = n_seen + max(int(LASTS * min(n_seen, n_left)), 1)
 

@@ -29,7 +29,7 @@ from sgap_baselines.policies.base import Observation
 from sgap_env import BatchOracle
 from sgap_env.fit import TOLERANCE
 from sgap_env.jit import compiled, inlined, internal, kernel, vectorized
-from sgap_env.support.arrays import Floats, Ints
+from sgap_env.support.arrays import Bools, Floats, Ints
 
 # Chosen by hand.
 SMALL_SHARE = 0.02  # less of an item than this is left out of the plan
@@ -37,11 +37,13 @@ FEW_AGENTS = 10  # as many as the learned policies train with; more are smoothed
 LEAST_WINDOW, WINDOW_PER_AGENT, MOST_WINDOW = 256, 16, 2048  # items kept
 SLACK_SHARE = 0.5  # a budget has no price if all that fits it would use at most this share of what is left
 DAMPING = 0.5  # the share of the Newton step that is taken
+ITERATIONS_AFRESH = 32  # Newton steps for prices that start far off
 PRICE_OFFSET = 0.1  # times the density: added to a price in the curvature's floor, so that a price of 0 can rise
 
 LANES = 16  # loops over slots run to a multiple of this, which leaves them no scalar tail
 TINY, TINY_COST = 1e-250, 1e-30  # keep divisors above 0: any, and a cost that a gain is divided by
 _UNSET = -1.0  # a price, before an episode's first solve
+NO_ROOM = -1.0  # an absent agent's: not even an item that costs nothing fits
 
 
 class Round(NamedTuple):
@@ -124,13 +126,19 @@ class Market:
 
     def update(self, observation: Observation) -> tuple[Book, Floats]:
         """The book with the item on offer in it, and (K, m) by how much taking it would lower the plan's gains."""
+        nobody = np.zeros(observation["costs"].shape, bool)
+        book = self.update_without(observation, nobody, nobody)
+        return book, self._oracle.overlap(book.positions, book.plan)
+
+    def update_without(self, observation: Observation, absent: Bools, returning: Bools) -> Book:
+        """In place of `update`: plan nothing for the `absent` agents, and price the `returning` afresh. Both (K, m)."""
         oracle, now = self._oracle, read_round(self._oracle, observation)
         book = self._book = self._with_room(int(now.n_items.max()), now.costs.shape[1])
         stale = _record_decisions(book, now.n_seen, now.n_agents, oracle.last_decision)
         if len(stale):
             _renew_gains(book, now.n_seen, now.n_agents, stale, oracle.gains(stale))
-        _trade(book, now, self._temperature, self._horizon, self._iterations)
-        return book, oracle.overlap(book.positions, book.plan)
+        _trade(book, now, absent, returning, self._temperature, self._horizon, self._iterations)
+        return book
 
     def _with_room(self, n_items: int, m: int) -> Book:
         """The book, or a wider copy of it if an episode of `n_items` needs more slots."""
@@ -232,30 +240,37 @@ def _new_work(book: Book) -> _Work:
 
 
 @compiled
-def _trade(book: Book, now: Round, temperature: float, horizon: float, iterations: int) -> None:
+def _trade(
+    book: Book, now: Round, absent: Bools, returning: Bools, temperature: float, horizon: float, iterations: int
+) -> None:
     """Enter the item on offer in the book, and move the prices and the plan."""
     work = _new_work(book)
     for copy in range(len(now.n_seen)):
         m, seen = now.n_agents[copy], now.n_seen[copy]
         slot, size = (seen - 1) % window(m), slots_in_use(seen, m)
         book.positions[copy, slot], book.holder[copy, slot] = seen - 1, -1
+        steps = iterations
         for agent in range(m):
             budget = now.budgets[copy, agent]
             book.costs[copy, agent, slot] = now.costs[copy, agent] / budget
             book.gains[copy, agent, slot] = now.gains[copy, agent]
             work.room[agent] = max(now.remaining[copy, agent], 0.0) / budget + TOLERANCE
+            if absent[copy, agent]:
+                work.room[agent] = NO_ROOM
+            elif returning[copy, agent]:
+                book.price[copy, agent], steps = _UNSET, ITERATIONS_AFRESH
         copies = horizon * (now.n_items[copy] - seen) / min(seen, window(m))  # c
-        _move_prices(book, work, copy, m, size, copies, temperature, iterations)
+        _move_prices(book, work, copy, m, size, copies, temperature, steps)
         _write_plan(book, work, copy, m, size, copies, slot)
 
 
 @compiled
-def solve_afresh(book: Book, room: Floats, copies: float, temperature: float, iterations: int) -> None:
+def solve_afresh(book: Book, room: Floats, copies: float, temperature: float) -> None:
     """The prices and the plan for a full book of one episode, of any width."""
     work, (m, width) = _new_work(book), book.gains.shape[1:]
     for agent in range(m):
         work.room[agent], book.price[0, agent] = room[agent] + TOLERANCE, _UNSET
-    _move_prices(book, work, 0, m, np.uint64(width), copies, temperature, iterations)
+    _move_prices(book, work, 0, m, np.uint64(width), copies, temperature, ITERATIONS_AFRESH)
     _write_plan(book, work, 0, m, np.uint64(width), copies, width - 1)
 
 
