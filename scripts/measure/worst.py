@@ -7,9 +7,8 @@ from typing import Any
 from publishing import PAGE, PRICED, RUNS, publish
 from sgap_baselines import evaluate, proven_ratio, stress
 from sgap_baselines.adversary.enlarging import Candidate
-from sgap_baselines.adversary.pool import pool
 from sgap_baselines.adversary.result import StressResult
-from sgap_baselines.adversary.search import DEFAULT_BUDGET, lowest_among
+from sgap_baselines.adversary.search import DEFAULT_BUDGET, lowest_among, pool_for
 from sgap_baselines.evaluation.results import Results
 from sgap_baselines.evaluation.wording import interval
 from sgap_baselines.playing.workers import Workers
@@ -71,7 +70,7 @@ def searches(jobs: int) -> None:
 
 def _on_all_known(text: str) -> StressResult:
     """The pool, and what the searches found against any policy."""
-    known = pool() + [
+    known = pool_for(as_policy(text)) + [
         Candidate(load_instance(FOLDER / f"{policy}-{seed}-instance.json"), f"search {seed} against {policy}")
         for policy, count in SEARCHES.items()
         for seed in range(count)

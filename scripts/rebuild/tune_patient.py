@@ -22,6 +22,7 @@ from sgap_env.source import named_source
 # `free` is not searched: an instance can make it nearly all that the rule gets, so it must be above LEAST_WORST.
 GRID = {"blind": (0.07, 0.08, 0.09), "release": (0.5, 0.6, 0.7)}
 LEAST_WORST = 1 / 9.39  # the paper's ratio with a brute-force solver
+POOL_VERSION = 1  # the counter-examples that were known when the defaults were chosen
 EPISODES, NOISY_FACTOR, POOL_ORDERS = 192, 6, 1024
 
 
@@ -37,7 +38,7 @@ def measure(settings: dict[str, float]) -> tuple[float, float]:
         (episodes,) = material(family).batch(0, EPISODES * (NOISY_FACTOR if family == "secretary" else 1))
         scores.append(episodes.score(policy))
     probe = Probe(policy, 0, np.random.default_rng(0), None)
-    ratios = [probe.ratio(each.instance, affordable(each.instance, POOL_ORDERS)) for each in originals()]
+    ratios = [probe.ratio(each.instance, affordable(each.instance, POOL_ORDERS)) for each in originals(POOL_VERSION)]
     return float(np.mean(scores)), min(ratios)
 
 

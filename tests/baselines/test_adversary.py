@@ -10,7 +10,7 @@ from sgap_baselines import evaluate, make_policy, proven_ratio, run_episode, sol
 from sgap_baselines.adversary.enlarging import Candidate, larger_copies, lone_values
 from sgap_baselines.adversary.pool import FOLDER, INDEX, pool, pool_version
 from sgap_baselines.adversary.probe import Probe
-from sgap_baselines.adversary.search import DEFAULT_BUDGET, finalist_items
+from sgap_baselines.adversary.search import DEFAULT_BUDGET, finalist_items, pool_for
 from sgap_baselines.adversary.space import DIMENSIONS, STRESS_STARTS, decode
 from sgap_baselines.playing.batch import Case
 from sgap_baselines.playing.play import play_values
@@ -69,11 +69,18 @@ def test_the_pool_is_played_unless_it_is_left_out(monkeypatch):
     assert without.pool is None and "pool" not in str(without)
 
 
-def test_the_pool_lists_its_files_and_forgets_none():
+@pytest.mark.parametrize("version", range(1, pool_version() + 1))
+def test_the_pool_lists_its_files_and_forgets_none(version):
     assert {path.stem for path in FOLDER.glob("*.json")} == {"index", *json.loads(INDEX.read_text())["instances"]}
-    recorded = json.loads((FIXTURES / "pool-v1.json").read_text())
-    assert pool_fingerprints(1) == recorded
+    recorded = json.loads((FIXTURES / f"pool-v{version}.json").read_text())
+    assert pool_fingerprints(version) == recorded
     assert pool_fingerprints(None).items() >= recorded.items()
+
+
+def test_only_a_policy_that_solves_at_every_item_is_spared_any_of_the_pool():
+    everything = {each.description for each in pool()}
+    for name, spared in {"robust": set(), "handover": {"the pool's slivers"}}.items():
+        assert everything - {each.description for each in pool_for(make_policy(name))} == spared
 
 
 @pytest.mark.parametrize("policy", ["greedy", "dual-descent"])

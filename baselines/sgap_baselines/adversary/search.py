@@ -97,10 +97,16 @@ def stress(
     result = _conclude(probe, [Candidate(each.instance(), each.words()) for each in ends])
     spent, tried = result.episodes, [(each.ratio, each.point) for each in search.tried]
     if pool:
-        known = [each for each in shipped.pool() if not probe.policy.refusal(each.instance)]
+        known = pool_for(probe.policy)
         if known and (from_pool := lowest_among(probe.policy, known, seed)).ratio < result.ratio:
             result = from_pool
     return dataclasses.replace(result, episodes=spent, tried=tried, pool=shipped.pool_version() if pool else None)
+
+
+def pool_for(policy: Policy) -> list[Candidate]:
+    """The pool, without what the policy refuses, or would need minutes an episode for."""
+    playable = [each for each in shipped.pool() if not policy.refusal(each.instance)]
+    return [each for each in playable if each.instance.n_items <= MOST_ITEMS or not _is_slow(policy, each.instance)]
 
 
 def lowest_among(policy: Policy, known: list[Candidate], seed: int, effort: float = 1.0) -> StressResult:
@@ -108,14 +114,22 @@ def lowest_among(policy: Policy, known: list[Candidate], seed: int, effort: floa
     effort *= 1.0 if can_batch(policy) else SINGLE_EFFORT
     probe = Probe(policy, 0, np.random.default_rng(derive_seed("pool", seed)), None)
     (lowest,) = probe.lowest([each.instance for each in known], round(effort * POOL_EPISODES_EACH * len(known)))
-    return measured(policy, *known[lowest], probe.fresh_seeds(round(effort * FEWEST_FINAL_ORDERS)), probe.spent)
+    orders = _final_orders(known[lowest].instance, round(effort * FEWEST_FINAL_ORDERS))
+    return measured(policy, *known[lowest], probe.fresh_seeds(orders), probe.spent)
+
+
+def _final_orders(instance: Instance, wanted: int) -> int:
+    return max(affordable(instance, wanted), min(wanted, FEWEST_FINAL_ORDERS))
 
 
 def finalist_items(policy: Policy, instance: Instance, budget: int) -> int:
     """The most items in a larger copy of this instance."""
+    return min(MOST_SOLVED_ITEMS if _is_slow(policy, instance) else MOST_ITEMS, budget // EPISODES_PER_ITEM)
+
+
+def _is_slow(policy: Policy, instance: Instance) -> bool:
     solves_each_item = isinstance(policy, PaperPolicy | Handover | Hedged)
-    is_slow = solves_each_item and not isinstance(instance.objective, Linear)
-    return min(MOST_SOLVED_ITEMS if is_slow else MOST_ITEMS, budget // EPISODES_PER_ITEM)
+    return solves_each_item and not isinstance(instance.objective, Linear)
 
 
 def _conclude(probe: Probe, ends: list[Candidate]) -> StressResult:
@@ -127,8 +141,7 @@ def _conclude(probe: Probe, ends: list[Candidate]) -> StressResult:
         finalists += larger_copies(each, finalist_items(probe.policy, each.instance, probe.budget))
     (lowest,) = probe.lowest([each.instance for each in finalists], episodes - episodes // 5)
     instance, description = finalists[lowest]
-    orders = int(ESTIMATING * probe.budget)
-    seeds = probe.fresh_seeds(max(affordable(instance, orders), min(orders, FEWEST_FINAL_ORDERS)))
+    seeds = probe.fresh_seeds(_final_orders(instance, int(ESTIMATING * probe.budget)))
     return measured(probe.policy, instance, description, seeds, probe.spent)
 
 
