@@ -3,6 +3,7 @@
 python scripts/rebuild/tune_patient.py [--jobs 2]
 
 The defaults of `Patience` are the setting with the highest mean among those that keep LEAST_WORST on the pool.
+It takes about 75 minutes of one core, and prints at the end.
 """
 
 import argparse
