@@ -21,12 +21,26 @@ PRICED = ["threshold", "dual-descent", "resolve", "discounted"]
 TUNED = ["msvv", *PRICED]
 
 
+def _marked(name: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+
+
+def published(name: str, column: str) -> dict[str, float]:
+    """A column of the page's table, by the rows' first cells. So a part does not need another's episodes."""
+    found = _marked(name).search(PAGE.read_text(encoding="utf-8"))
+    if not found or not found.group():
+        raise SystemExit(f"{PAGE} has no table {name} yet; measure that part first")
+    lines = found.group().replace("\\", "").splitlines()
+    headings, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+    cells = {row[0]: row[headings.index(column)] for row in rows}
+    return {label: float(cell) for label, cell in cells.items() if cell}
+
+
 def publish(name: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Replace what stands between the page's two marks of this name."""
     table = markdown_table(headings, rows)
     print(table, flush=True)
-    marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page, replaced = marked.subn(lambda _: table, PAGE.read_text(encoding="utf-8"), count=1)
+    page, replaced = _marked(name).subn(lambda _: table, PAGE.read_text(encoding="utf-8"), count=1)
     if not replaced:
         raise SystemExit(f"{PAGE} has no place for this table; add <!-- {name} --> and <!-- end -->, and run again")
     PAGE.write_text(page, encoding="utf-8")

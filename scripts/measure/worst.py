@@ -4,7 +4,7 @@ import functools
 import json
 from typing import Any
 
-from publishing import PAGE, PRICED, RUNS, publish
+from publishing import PAGE, PRICED, RUNS, publish, published
 from sgap_baselines import evaluate, proven_ratio, stress
 from sgap_baselines.adversary.enlarging import Candidate
 from sgap_baselines.adversary.result import StressResult
@@ -82,7 +82,7 @@ def _means(results: Results) -> dict[str, float]:
     return {row["policy"]: row["mean"] for row in results.summary()}
 
 
-def handover(jobs: int) -> dict[float, float]:
+def handover(jobs: int) -> None:
     """The mean on the standard suite, by share. `hedged` mixes two policies' means, so it needs no episodes."""
     policies = {str(share): f"handover,share={share}" for share in SHARES}
     results = evaluate(policies, suite="standard", orders=SHARE_ORDERS, jobs=jobs, out=RUNS / "handover")
@@ -95,11 +95,10 @@ def handover(jobs: int) -> dict[float, float]:
         guarantee = f"1/{1 / (share * (proven_ratio('feasible-subgap') or 0)):.1f}"
         rows.append([str(share), guarantee, f"{means[share]:.3f}", with_coin, f"{hedged:.3f}"])
     publish("handover", ["s", "proven", "handover,share=s", "handover,share=0.5,p=2s", "hedged,p=s"], rows)
-    return means
 
 
 def headline(jobs: int) -> None:
-    searched, means = _searched(jobs), _means(standard_results(jobs))
+    searched, means = _searched(jobs), published("standard", "mean")
     on_known = _all({f"{policy}-known": functools.partial(_on_all_known, policy) for policy in SEARCHES}, jobs)
     lowest = {}
     for policy, each in searched.items():
@@ -110,7 +109,8 @@ def headline(jobs: int) -> None:
         proven = f"1/{1 / ratio:.2f}" if policy in PROVEN and (ratio := proven_ratio(policy)) else ""
         rows.append([policy, f"{means[policy]:.3f}", proven, _ratio(found), found["description"]])
     publish("headline", ["policy", "mean on standard", "proven", "lowest found", "on the instance"], rows)
-    _draw(means, lowest, handover(jobs))
+    by_share = {float(share): mean for share, mean in published("handover", "handover,share=s").items()}
+    _draw(means, lowest, {0.0: means["generalist"]} | by_share)
 
 
 def _draw(means: dict[str, float], lowest: dict[str, Found], by_share: dict[float, float]) -> None:
