@@ -50,6 +50,15 @@ def test_links_lead_to_files():
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 
+def test_a_published_column_reads_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(publishing, "PAGE", tmp_path / "page.md")
+    publishing.PAGE.write_text("<!-- means -->\n<!-- end -->\n")
+    with pytest.raises(SystemExit, match="measure that part first"):
+        publishing.published("means", "mean")
+    publishing.publish("means", ["policy", "gap", "mean"], [["robust@2", "0.1", "0.5"], ["secretary", "0.2", ""]])
+    assert publishing.published("means", "mean") == {"robust@2": 0.5}
+
+
 def test_publishing_a_table_leaves_the_next_one_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(publishing, "PAGE", tmp_path / "page.md")
     rest = "<!-- end -->\ntext\n<!-- b -->\nold\n<!-- end -->\n"
