@@ -22,7 +22,7 @@ MINUTES: dict[Callable[[int], object], int] = {
     real.real: 25,
     synthetic.standard: 30,
     worst.searches: 55,
-    worst.handover: 20,
+    worst.handover: 40,
     worst.headline: 90,
     synthetic.lead: 5,
     synthetic.catalogues: 2,
