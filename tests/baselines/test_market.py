@@ -1,10 +1,11 @@
-"""The market does what the formulas in market.py say."""
+"""The market does what the formulas in relaxation.py say."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from sgap_baselines.policies.prices.market import DAMPING, PRICE_OFFSET, Market
+from sgap_baselines.policies.prices.market import Market
+from sgap_baselines.policies.prices.relaxation import DAMPING, PRICE_OFFSET
 from sgap_env import generate
 
 TEMPERATURE, N_ITEMS, SEEN = 0.25, 60, 20

@@ -3,7 +3,7 @@
 Costs and what is *left* are shares of the agent's budget. The *book* holds the latest items seen, the one on offer
 included, at their current gains. An agent's *pairs* are the items in it that gain it something, and the *unit* is the
 mean gain of all agents' pairs. *Density* is gain per cost. *Expected* counts take the items to come to be like the
-book's. The price, surplus and plan are those of `market.py`, and lone and exclusive gains those of `outlook.py`.
+book's. The price, surplus and plan are those of `relaxation.py`, and lone and exclusive gains those of `outlook.py`.
 
 "a vs b", "squashed" and "centred" are the three functions at the end. A "vs" may weigh one side by a constant, which
 is named where the input is computed.
@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sgap_baselines.policies.prices.market import TINY
+from sgap_baselines.policies.prices.relaxation import TINY
 from sgap_env.jit import inlined
 
 Rows = NDArray[np.float32]

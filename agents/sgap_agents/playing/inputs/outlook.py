@@ -5,8 +5,8 @@ import math
 from sgap_agents.playing.inputs.columns import Amount, Input, Rows, centred, versus
 from sgap_agents.playing.inputs.history import Seen
 from sgap_agents.playing.inputs.offer import Offer
-from sgap_baselines.policies.prices.market import TINY
 from sgap_baselines.policies.prices.outlook import Prospects
+from sgap_baselines.policies.prices.relaxation import TINY
 from sgap_env.jit import inlined
 from sgap_env.support.arrays import Floats
 

@@ -11,8 +11,10 @@ from sgap_agents.playing.inputs.pace import pace
 from sgap_agents.playing.inputs.prices import HORIZON, ITERATIONS, N_RECENT, TEMPERATURE, Quote, describe_prices
 from sgap_agents.playing.inputs.rivals import COST_SUM, GAIN_SUM, N_PLANES, NET_GAIN, PRICE, compare_agents
 from sgap_baselines.policies.base import Observation
-from sgap_baselines.policies.prices.market import TINY, Book, Market, Round, read_round, slots_in_use, window
+from sgap_baselines.policies.prices.book import Book, Round, read_round, slots_in_use, window
+from sgap_baselines.policies.prices.market import Market
 from sgap_baselines.policies.prices.outlook import Outlook, Prospects
+from sgap_baselines.policies.prices.relaxation import TINY
 from sgap_env import BatchOracle
 from sgap_env.jit import compiled, inlined
 from sgap_env.support.arrays import Floats

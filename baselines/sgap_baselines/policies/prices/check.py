@@ -4,7 +4,7 @@ import numpy as np
 
 from sgap_baselines.policies.base import Observation, best_action
 from sgap_baselines.policies.prices.long_market import LongMarket
-from sgap_baselines.policies.prices.market import TINY_COST
+from sgap_baselines.policies.prices.relaxation import TINY_COST
 from sgap_env import BatchOracle
 from sgap_env.support.arrays import Bools, Ints
 

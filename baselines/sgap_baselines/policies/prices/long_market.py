@@ -3,16 +3,9 @@
 import numpy as np
 
 from sgap_baselines.policies.base import Observation
-from sgap_baselines.policies.prices.market import (
-    NO_ROOM,
-    TINY,
-    TINY_COST,
-    Book,
-    Market,
-    empty_book,
-    solve_afresh,
-    window,
-)
+from sgap_baselines.policies.prices.book import Book, empty_book, window
+from sgap_baselines.policies.prices.market import Market
+from sgap_baselines.policies.prices.relaxation import NO_ROOM, TINY, TINY_COST, solve_afresh
 from sgap_env import BatchOracle
 from sgap_env.support.arrays import Bools, Floats
 

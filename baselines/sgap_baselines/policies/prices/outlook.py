@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sgap_baselines.policies.base import Observation
-from sgap_baselines.policies.prices.market import TINY, TINY_COST, Round, read_round
+from sgap_baselines.policies.prices.book import Round, read_round
+from sgap_baselines.policies.prices.relaxation import TINY, TINY_COST
 from sgap_env import BatchOracle
 from sgap_env.jit import compiled
 from sgap_env.support.arrays import Floats

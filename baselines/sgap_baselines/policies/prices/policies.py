@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from sgap_baselines.policies.base import BatchPolicy, Observation, best_action
-from sgap_baselines.policies.prices.market import TINY, TINY_COST, Market
+from sgap_baselines.policies.prices.market import Market
 from sgap_baselines.policies.prices.outlook import USUAL_ITEMS, Outlook
+from sgap_baselines.policies.prices.relaxation import TINY, TINY_COST
 from sgap_env import BatchOracle
 from sgap_env.support.arrays import Floats, Ints, real_number
 

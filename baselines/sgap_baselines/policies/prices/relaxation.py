@@ -1,0 +1,264 @@
+"""What the budgets are worth, if the items to come are like the items seen.
+
+Each seen item stands for (items left / items seen) future ones, at its gain given the assignment so far.
+Their assignment LP over the remaining budgets is smoothed, which steadies its prices and splits ties
+evenly, and is solved in the dual by Newton steps from the last round's prices.
+
+For agent i and seen item j, let g_ij be the gain, a_ij the cost and r_i what is left, the last two as shares of the
+budget. Only pairs that gain something and fit count. Each item stands for c future ones, and is smoothed by
+t_j = temperature * max_i g_ij. The relaxation splits item j into shares x_ij and a rejected rest, of entropy H(x_j):
+
+    maximize    c sum_j (sum_i g_ij x_ij + t_j H(x_j))    subject to    c sum_j a_ij x_ij <= r_i.
+
+Its dual, in prices p >= 0, is
+
+    minimize    D(p) = sum_i r_i p_i + c sum_j t_j ln(1 + sum_i w_ij),    w_ij = exp((g_ij - p_i a_ij) / t_j),
+
+and the shares at those prices are x_ij = w_ij / (1 + sum_k w_kj). `_measure_demand` states D's derivatives, and
+`_adjust_prices` the step.
+
+Saved policies read these numbers as inputs, so a change in them needs a new inputs version.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sgap_baselines.policies.prices.book import UNSET, Book, Round, slots_in_use, window
+from sgap_env.fit import TOLERANCE
+from sgap_env.jit import compiled, inlined, internal, vectorized
+from sgap_env.support.arrays import Bools, Floats
+
+# Chosen by hand.
+SMALL_SHARE = 0.02  # less of an item than this is left out of the plan
+FEW_AGENTS = 10  # as many as the learned policies train with; more are smoothed less
+SLACK_SHARE = 0.5  # a budget has no price if all that fits it would use at most this share of what is left
+DAMPING = 0.5  # the share of the Newton step that is taken
+ITERATIONS_AFRESH = 32  # Newton steps for prices that start far off
+PRICE_OFFSET = 0.1  # times the density: added to a price in the curvature's floor, so that a price of 0 can rise
+
+TINY, TINY_COST = 1e-250, 1e-30  # keep divisors above 0: any, and a cost that a gain is divided by
+NO_ROOM = -1.0  # an absent agent's: not even an item that costs nothing fits
+
+
+# The planes of `_Work.by_slot`.
+_SHARPNESS = 0  # 1 / t_j
+_BEST = 1  # the item's highest profit g_ij - p_i a_ij, where rejecting has 0
+_SECOND = 2  # its second highest
+_TOTAL = 3  # the sum of its weights, and then 1 over that
+_JOINT_COST = 4  # sum_i x_ij a_ij v_i: how fast its charge rises as the prices move along v
+_N_PLANES = 5
+
+
+class _Work(NamedTuple):
+    """Scratch arrays for one solve."""
+
+    usable: Floats  # (m, W): g_ij, which is 0 where the pair does not fit what is left
+    odds: Floats  # (m, W): the weights, and then the shares x_ij
+    by_slot: Floats  # (_N_PLANES, W)
+    room: Floats  # (m,): r_i
+    density: Floats  # (m,): d_i = sum_j g_ij / sum_j a_ij, the scale of the price
+    demand: Floats  # (m,): sum_j a_ij x_ij
+    slope: Floats  # (m,): how fast demand falls with the price
+
+
+@compiled
+def _new_work(book: Book) -> _Work:
+    most, width = book.gains.shape[1:]
+    by_agent = np.empty((4, most))  # one allocation for the last four
+    return _Work(
+        usable=np.empty((most, width)),
+        odds=np.empty((most, width)),
+        by_slot=np.empty((_N_PLANES, width)),
+        room=by_agent[0],
+        density=by_agent[1],
+        demand=by_agent[2],
+        slope=by_agent[3],
+    )
+
+
+@compiled
+def trade(
+    book: Book, now: Round, absent: Bools, returning: Bools, temperature: float, horizon: float, iterations: int
+) -> None:
+    """Enter the item on offer in the book, and move the prices and the plan."""
+    work = _new_work(book)
+    for copy in range(len(now.n_seen)):
+        m, seen = now.n_agents[copy], now.n_seen[copy]
+        slot, size = (seen - 1) % window(m), slots_in_use(seen, m)
+        book.positions[copy, slot], book.holder[copy, slot] = seen - 1, -1
+        steps = iterations
+        for agent in range(m):
+            budget = now.budgets[copy, agent]
+            book.costs[copy, agent, slot] = now.costs[copy, agent] / budget
+            book.gains[copy, agent, slot] = now.gains[copy, agent]
+            work.room[agent] = max(now.remaining[copy, agent], 0.0) / budget + TOLERANCE
+            if absent[copy, agent]:
+                work.room[agent] = NO_ROOM
+            elif returning[copy, agent]:
+                book.price[copy, agent], steps = UNSET, ITERATIONS_AFRESH
+        copies = horizon * (now.n_items[copy] - seen) / min(seen, window(m))  # c
+        _move_prices(book, work, copy, m, size, copies, temperature, steps)
+        _write_plan(book, work, copy, m, size, copies, slot)
+
+
+@compiled
+def solve_afresh(book: Book, room: Floats, copies: float, temperature: float) -> None:
+    """The prices and the plan for a full book of one episode, of any width."""
+    work, (m, width) = _new_work(book), book.gains.shape[1:]
+    for agent in range(m):
+        work.room[agent], book.price[0, agent] = room[agent] + TOLERANCE, UNSET
+    _move_prices(book, work, 0, m, np.uint64(width), copies, temperature, ITERATIONS_AFRESH)
+    _write_plan(book, work, 0, m, np.uint64(width), copies, width - 1)
+
+
+@inlined
+def _move_prices(
+    book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, temperature: float, iterations: int
+) -> None:
+    # A softmax overrates an item by up to temperature * ln(choices), so many agents need less smoothing.
+    cooling = math.log(FEW_AGENTS + 1) / math.log(m + 1) if m > FEW_AGENTS else 1.0
+    _prepare(book, work, copy, m, size, copies, cooling * temperature)
+    for _ in range(iterations):
+        joint_slope = _measure_demand(book, work, copy, m, size)
+        _adjust_prices(book.price[copy], work, m, copies, joint_slope)
+
+
+@vectorized
+def _prepare(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, temperature: float) -> None:
+    """Find g, d and t. A price starts at 0 if its budget cannot bind, else at its last value, or at first at d_i."""
+    sharpness = work.by_slot[_SHARPNESS]
+    for slot in range(size):
+        sharpness[slot] = 0.0
+    for agent in range(m):
+        costs, gains = book.costs[copy, agent], book.gains[copy, agent]
+        usable, room = work.usable[agent], work.room[agent]
+        gain_sum = cost_sum = 0.0
+        for slot in range(size):
+            cost, gain = costs[slot], gains[slot]
+            gain = gain if cost <= room else 0.0
+            usable[slot] = gain
+            gain_sum += gain
+            cost_sum += cost if gain > 0.0 else 0.0
+            sharpness[slot] = max(sharpness[slot], gain)
+        work.density[agent] = gain_sum / max(cost_sum, TINY_COST)
+        if copies * cost_sum <= SLACK_SHARE * room:
+            book.price[copy, agent] = 0.0
+        elif book.price[copy, agent] < 0.0:  # unset
+            book.price[copy, agent] = work.density[agent]
+    for slot in range(size):  # smoothing is relative to each item's own best gain
+        sharpness[slot] = 1.0 / max(temperature * sharpness[slot], TINY)
+
+
+@inlined
+def _decay(logit: float) -> float:
+    """max(1 + logit / 8, 0)^8: nearly exp(logit) for logit <= 0, in arithmetic that vectorizes."""
+    power = max(1.0 + 0.125 * logit, 0.0)
+    power *= power
+    power *= power
+    return power * power
+
+
+@vectorized
+def _measure_demand(book: Book, work: _Work, copy: int, m: int, size: np.uint64) -> float:
+    """Split each item by a softmax of its profits, and measure the derivatives of D:
+
+        -dD/dp_i   = c demand_i - r_i,    demand_i    = sum_j a_ij x_ij
+        d2D/dp_i^2 = c slope_i,           slope_i     = sum_j a_ij^2 x_ij (1 - x_ij) / t_j
+        v' D'' v   = c joint_slope,       joint_slope = sum_j (sum_i x_ij (a_ij v_i)^2 - (sum_i x_ij a_ij v_i)^2) / t_j
+
+    The direction v moves the prices together: v_i is d_i where p_i > 0, and else 0. The softmax subtracts each item's
+    best profit and takes `_decay` for exp, so x is close to the module's formula and not equal to it.
+
+    The shares stay in `odds`, and the joint slope is returned.
+    """
+    sharpness, best, second = work.by_slot[_SHARPNESS], work.by_slot[_BEST], work.by_slot[_SECOND]
+    total, joint_cost = work.by_slot[_TOTAL], work.by_slot[_JOINT_COST]
+    for slot in range(size):
+        best[slot] = second[slot] = joint_cost[slot] = 0.0
+    for agent in range(m):
+        costs, usable, price = book.costs[copy, agent], work.usable[agent], book.price[copy, agent]
+        for slot in range(size):
+            profit, top = usable[slot] - price * costs[slot], best[slot]
+            second[slot] = max(second[slot], min(top, profit))
+            best[slot] = max(top, profit)
+    for slot in range(size):
+        total[slot] = _decay(-best[slot] * sharpness[slot])  # the weight of rejecting
+    for agent in range(m):
+        costs, price = book.costs[copy, agent], book.price[copy, agent]
+        usable, odds = work.usable[agent], work.odds[agent]
+        surplus = 0.0
+        for slot in range(size):
+            profit = usable[slot] - price * costs[slot]
+            weight = _decay((profit - best[slot]) * sharpness[slot])
+            weight = weight if usable[slot] > 0.0 else 0.0
+            odds[slot] = weight
+            total[slot] += weight
+            surplus += max(profit - second[slot], 0.0)
+        book.surplus[copy, agent] = surplus
+    for slot in range(size):
+        total[slot] = 1.0 / total[slot]
+    joint_slope = 0.0
+    for agent in range(m):
+        costs, odds = book.costs[copy, agent], work.odds[agent]
+        density = work.density[agent] if book.price[copy, agent] > 0.0 else 0.0
+        demand = slope = square = 0.0
+        for slot in range(size):
+            share, cost = odds[slot] * total[slot], costs[slot]
+            odds[slot] = share
+            joint_cost[slot] += share * cost * density
+            demand += share * cost
+            square += share * cost * cost * sharpness[slot]
+            slope += share * cost * cost * sharpness[slot] * (1.0 - share)
+        work.demand[agent], work.slope[agent] = demand, slope
+        joint_slope += square * density * density
+    for slot in range(size):
+        joint_slope -= joint_cost[slot] * sharpness[slot] * joint_cost[slot]
+    return max(joint_slope, 0.0)
+
+
+@internal
+def _adjust_prices(price: Floats, work: _Work, m: int, copies: float, joint_slope: float) -> None:
+    """A damped Newton step per agent, and one for all together: rivals for the same items rise and fall as one.
+
+        excess_i = c demand_i - r_i
+        floor_i  = (c demand_i + r_i) / (p_i + PRICE_OFFSET d_i)
+        joint    = sum_i v_i excess_i / (c joint_slope + sum_i v_i^2 floor_i)
+        p_i     <- max(p_i + DAMPING (excess_i / (c slope_i + floor_i) + joint v_i), 0)
+
+    The floor is added to the curvature, which bounds the step where demand looks flat. An agent with no usable pair
+    gets the price 0.
+    """
+    room, density, demand, slope = work.room, work.density, work.demand, work.slope
+    joint_excess, joint_curvature = 0.0, copies * joint_slope
+    for agent in range(m):
+        floor = (copies * demand[agent] + room[agent]) / max(price[agent] + PRICE_OFFSET * density[agent], TINY)
+        slope[agent] = copies * slope[agent] + floor
+        if price[agent] > 0.0:
+            joint_excess += density[agent] * (copies * demand[agent] - room[agent])
+            joint_curvature += density[agent] * (density[agent] * floor)
+    joint = joint_excess / joint_curvature if joint_curvature > 0.0 else 0.0
+    for agent in range(m):
+        step = (copies * demand[agent] - room[agent]) / slope[agent]
+        if price[agent] > 0.0:
+            step += joint * density[agent]
+        price[agent] = max(price[agent] + DAMPING * step, 0.0) if density[agent] > 0.0 else 0.0
+
+
+@vectorized
+def _write_plan(book: Book, work: _Work, copy: int, m: int, size: np.uint64, copies: float, on_offer: int) -> None:
+    """The plan is c x_ij, with the shares that were measured before the last step."""
+    plan = book.plan[copy]
+    for agent in range(np.uint64(m)):
+        costs, shares = book.costs[copy, agent], work.odds[agent]
+        after = work.room[agent] - costs[on_offer]
+        planned = too_large = 0.0
+        for slot in range(size):
+            share = shares[slot]
+            planned += share
+            too_large += share if costs[slot] > after else 0.0
+        for slot in range(size):
+            plan[slot, agent] = copies * shares[slot] if shares[slot] > SMALL_SHARE else 0.0
+        book.stranded[copy, agent] = max(after, 0.0) * too_large / max(planned, TINY)
+        book.surplus[copy, agent] *= copies
