@@ -39,8 +39,11 @@ def internal(function: _Function) -> _Function:
 
 
 def vectorized(function: _Function) -> _Function:
-    """An internal kernel whose sums may be reordered, so that they run in vector registers."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"})
+    """An internal kernel whose sums may be reordered, so that they run in vector registers.
+
+    It is inlined. Else the run that compiles it would call another copy than later runs do, which rounds differently.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, fastmath={"reassoc", "nsz"})
 
 
 def inlined(function: _Function) -> _Function:

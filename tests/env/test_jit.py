@@ -112,3 +112,25 @@ print(json.dumps([assignments(), {family: trajectory(family) for family in FAMIL
     for family, recorded in json.loads((FIXTURES / "trajectories-v0.json").read_text()).items():
         assert trajectories[family] == recorded, family
     assert episodes == assignments()
+
+
+INPUTS_OF_AN_EPISODE = """
+import gymnasium as gym
+from sgap_agents.playing.inputs import Inputs
+
+envs = gym.make_vec("SGAP-v0", 4, family="gap", n_agents=5)
+seen, _ = envs.reset(seed=0)
+inputs = Inputs(envs.oracle)
+for _ in range(90):
+    print([table.tolist() for table in inputs(seen)])
+    seen, *_ = envs.step([5] * 4)
+"""
+
+
+def test_the_run_that_compiles_rounds_as_later_runs_do(tmp_path):
+    """Training turns a difference in the last bit into other weights."""
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", INPUTS_OF_AN_EPISODE], env=settings) for _ in range(2)
+    )
+    assert len({first, second}) == 1 and first
