@@ -17,6 +17,8 @@ from sgap_env.seeds import derive_seed
 from sgap_env.support.arrays import Bools, Floats, Ints, checked_array, integer_array, read_only
 
 Names = tuple[str, ...] | None
+# The order that a file's times give, why they give none, or a doubt about taking the order of its rows.
+Arrivals = Ints | str | UserWarning | None
 
 
 class Instance:
@@ -61,7 +63,7 @@ class Instance:
         self._objective = objective.shaped(n_items, n_agents)
         self._item_names = _checked_names("item", item_names, n_items)
         self._agent_names = _checked_names("agent", agent_names, n_agents)
-        self._arrivals: Ints | str | None = None  # the order that a file's times give, or why they give none
+        self._arrivals: Arrivals = None
 
     @classmethod
     def _trusted(
@@ -103,12 +105,17 @@ class Instance:
     def recorded_order(self) -> Ints:
         """(n,): the items as they came: by the `time` column of their table, or else as they are numbered.
 
+        In the latter case it warns if another column looks like times in another order.
+
         Raises:
             SgapError: That column is faulty or ambiguous.
         """
         arrivals = getattr(self, "_arrivals", None)  # which an instance pickled by an earlier release lacks
         if isinstance(arrivals, str):
             raise SgapError(arrivals)
+        if isinstance(arrivals, UserWarning):
+            warnings.warn(str(arrivals), stacklevel=1)
+            arrivals = None
         return np.arange(self.n_items) if arrivals is None else read_only(arrivals)
 
     @property

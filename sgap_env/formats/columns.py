@@ -146,12 +146,13 @@ class Columns:
         for role in ("cost", "budget"):
             if role in self._own:
                 continue
-            for position in self._unused():
+            for position in self.unused():
                 title = self._titles[position]
                 if role in _letters(title) or difflib.get_close_matches(role, [_letters(title)], 1, _LEAST_LIKENESS):
-                    raise self._refusal(f"is {title!r} the {role} column? Call it {role}, or something unlike it")
+                    advice = f"If so, call it {role}; if not, give it a name that is less like that"
+                    raise self._refusal(f"is {title!r} the {role} column? {advice}")
 
-    def _unused(self) -> list[int]:
+    def unused(self) -> list[int]:
         used = set(self.positions.values())
         return [position for position, title in enumerate(self._titles) if title and position not in used]
 
@@ -167,6 +168,13 @@ class Columns:
         """Why several such columns give no order. A time of day beside a date, for one, would give a wrong one."""
         return f"each of {self._named(self.times)} could give the order of arrival; rename all but one, or join them"
 
+    def doubt_about_rows(self, positions: Iterable[int]) -> str:
+        """Why the order of the rows may not be that of arrival."""
+        return (
+            f"the items count in the order of the rows, and not by {self._named(positions)}; "
+            "if that is their time of arrival, call the column time, or past and future may be mixed up"
+        )
+
     def report_roles(self, reading: Reading) -> None:
         """Record which column is what, with a doubt for synonyms that were taken or passed over."""
         taken = {
@@ -175,7 +183,7 @@ class Columns:
         reading.details.append("columns " + ", ".join(role if role in self._own else taken[role] for role in taken))
         if len(self.times) == 1:
             reading.details.append(f"{self._named(self.times)} for the recorded order")
-        if unused := [position for position in self._unused() if [position] != self.times]:
+        if unused := [position for position in self.unused() if [position] != self.times]:
             reading.details.append(f"not used: {self._named(unused)}")
         if synonyms := [taken[role] for role in taken if role not in self._own]:
             reading.doubts.append(f"columns were taken by their meaning: {', '.join(synonyms)}")
@@ -188,7 +196,7 @@ class Columns:
         """Record that these roles are 1 throughout, with a doubt if an unused column might have held them."""
         default = f"every {' and '.join(roles)} is 1"
         reading.details.append(default)
-        alike = {each for each in self._unused() if _SYNONYM_ROLES.get(_letters(self._titles[each])) in roles}
+        alike = {each for each in self.unused() if _SYNONYM_ROLES.get(_letters(self._titles[each])) in roles}
         if suspects := sorted((numeric | alike) - set(self.positions.values())):
             advice = f"to use a column, call it {' or '.join(roles)}"
             reading.doubts.append(f"{default}, and nothing is read from {self._named(suspects)}; {advice}")

@@ -13,8 +13,8 @@ from sgap_env.formats.columns import NUMBER_ROLES, Columns
 from sgap_env.formats.covers import read_covers
 from sgap_env.formats.number_cells import NumberReader, holds_number
 from sgap_env.formats.reading import Reading
-from sgap_env.formats.times import Times
-from sgap_env.instance import Instance
+from sgap_env.formats.times import Times, may_hold_times
+from sgap_env.instance import Arrivals, Instance
 from sgap_env.objectives import Coverage, Linear, Objective
 from sgap_env.support.arrays import Floats, Ints, check_size
 
@@ -44,7 +44,8 @@ def read_table(rows: Rows, delimiter: str | None, decimal: str | None, reading: 
 
     pairs, widths = _Pairs(NumberReader(delimiter, decimal, reading), reading), _Widths(header)
     titles = {role: clean_text(header[position]) for role, position in columns.positions.items()}
-    times = {position: Times(clean_text(header[position]), delimiter, decimal) for position in columns.times}
+    watched = columns.times or _like_times(columns.unused(), header, [cells for _, cells in sample])
+    times = {position: Times(clean_text(header[position]), delimiter, decimal) for position in watched}
     for line, raw in itertools.chain(sample, rows):
         cells = [clean_text(cell) if cell is None or isinstance(cell, str) else cell for cell in raw]
         if all(cell == "" for cell in cells):
@@ -66,9 +67,26 @@ def read_table(rows: Rows, delimiter: str | None, decimal: str | None, reading: 
     if defaulted := [role for role in ("cost", "budget") if role not in pairs.given]:
         columns.report_defaults(defaulted, numeric, reading)
     instance = pairs.instance()
-    for column in times.values():
-        instance._arrivals = column.order() if len(times) == 1 else columns.doubt_about_times()
+    instance._arrivals = _arrivals(columns, times)
     return instance
+
+
+def _like_times(positions: Iterable[int], header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> list[int]:
+    return [
+        position
+        for position in positions
+        if may_hold_times(clean_text(header[position]), (cells[position] for cells in rows if position < len(cells)))
+    ]
+
+
+def _arrivals(columns: Columns, times: dict[int, Times]) -> Arrivals:
+    if len(columns.times) > 1:
+        return columns.doubt_about_times()
+    if columns.times:
+        (column,) = times.values()
+        return column.order()
+    passed_over = [position for position, column in times.items() if not column.agrees_with_rows()]
+    return UserWarning(columns.doubt_about_rows(passed_over)) if passed_over else None
 
 
 def _new_numeric(cells: Iterable[Any], known: set[int]) -> list[int]:

@@ -2,19 +2,29 @@
 
 import re
 from array import array
+from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 
 from sgap_env.errors import SgapError
+from sgap_env.formats.cells import clean_text
 from sgap_env.formats.number_cells import NumberReader, holds_number
 from sgap_env.formats.reading import Reading
 from sgap_env.support.arrays import Ints
 
 _WHOLE = re.compile(r"[-+]?\d{1,30}", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)", re.ASCII)
+_LIKE_A_TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b|\d\d?:\d\d", re.ASCII)
+_TITLE_OF_A_TIME = re.compile(r"(?i:time|stamp|date\b|epoch|arriv|created|(\b|_)(at|ts|day|when)\b)|[a-z]At\b")
 _ADVICE = "Give numbers or ISO dates such as 2024-03-04 15:30, or rename the column to use the order of the rows"
+
+
+def may_hold_times(title: str, cells: Iterable[Any]) -> bool:
+    """Whether a column's title or its first filled cell suggests times."""
+    first = next((text for cell in cells if (text := clean_text(cell))), "")
+    return bool(first and (_TITLE_OF_A_TIME.search(title) or _LIKE_A_TIME.match(first)))
 
 
 class Times:
@@ -43,6 +53,10 @@ class Times:
         except SgapError as error:
             return f"the column {self._title!r} gives no order of arrival: {error}. {_ADVICE}"
         return np.array(sorted(range(len(times)), key=times.__getitem__), np.int64)
+
+    def agrees_with_rows(self) -> bool:
+        order = self.order()
+        return not isinstance(order, str) and bool((np.diff(order) > 0).all())
 
     def _parsed(self) -> list[Any]:
         if self._fault is not None:

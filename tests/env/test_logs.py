@@ -158,6 +158,34 @@ def test_other_titles_of_the_time(title, tmp_path):
     assert load_instance(table(tmp_path, ["2024-01-02", "2024-01-01"], title, ";")).recorded_order.tolist() == [1, 0]
 
 
+@pytest.mark.parametrize(
+    ("title", "times"),
+    [
+        ("served", ["2025-05-02 15:57", "2025-05-02 15:50"]),
+        ("served", ["03/04/2025", "04/04/2025"]),
+        ("served", ["15:57", "15:50"]),
+        ("served_at", [1700000009, 1700000001]),
+        ("servedAt", [9, 1]),
+        ("event_time", [9, 1]),
+        ("ts", [9, 1]),
+    ],
+)
+def test_times_under_another_title_draw_a_warning_once_the_order_matters(title, times, tmp_path, recwarn):
+    log = load_instance(table(tmp_path, times, title))
+    assert not recwarn
+    with pytest.warns(UserWarning, match=f"order of the rows, and not by '{title}'"):
+        assert log.recorded_order.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("title", "cells"),
+    [("served_at", ["2025-05-01", "2025-05-01", "2025-05-02"]), ("seats", [9, 1]), ("format", ["b", "a"])],
+)
+def test_other_columns_and_times_in_the_order_of_the_rows_draw_none(title, cells, tmp_path, recwarn):
+    assert load_instance(table(tmp_path, cells, title)).recorded_order.tolist() == list(range(len(cells)))
+    assert not recwarn
+
+
 def test_a_time_of_day_beside_a_date_is_no_order_of_its_own(tmp_path):
     rows = "item,agent,value,cost,budget,date,time\nx,a,1,1,9,2024-01-01,{}\ny,a,1,1,9,2024-01-02,{}\n"
     for late, early in (("2350", "10"), ("23:50", "00:10")):
