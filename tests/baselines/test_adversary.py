@@ -134,3 +134,11 @@ def test_robust_falls_below_the_proven_ratio_on_the_whales(make, ratio):
     (row,) = evaluate(["robust@1"], instance=stored, orders=400).rows
     assert row["ratio"] == pytest.approx(ratio, abs=0.001)
     assert row["ratio_high"] < proven_ratio("feasible-subgap")
+
+
+def test_a_policy_of_one_size_is_told_how_to_search():
+    def for_two_agents(observation):
+        return int((observation["gains"] @ np.eye(2)).argmax())
+
+    with pytest.raises(ValueError, match="name a family to search in"):
+        stress(for_two_agents, 1000, pool=False)

@@ -39,7 +39,14 @@ class Probe:
         others, cases = np.delete(np.arange(n), best), []
         for seed, place in zip(self.fresh_seeds(orders), places.tolist(), strict=True):
             cases.append(Case(instance, seed, np.insert(self.rng.permutation(others), math.floor(place**2 * n), best)))
-        values = play_values(self.policy, cases)
+        try:
+            values = play_values(self.policy, cases)
+        except Exception as error:
+            error.add_note(
+                f"The search was trying {n} x {instance.n_agents} (items x agents). "
+                "For a policy that plays only one size, name a family to search in."
+            )
+            raise
         self.spent += orders
         if self.progress:
             self.progress(self.spent, self.budget)
