@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import shutil
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -343,3 +344,11 @@ def test_bad_configs(tmp_path, text, message):
     (tmp_path / "config.toml").write_text(text)
     with pytest.raises(SgapError, match=message):
         TrainConfig.from_toml(tmp_path / "config.toml")
+
+
+@pytest.mark.parametrize(("scores", "warned"), [([0.9, 0.8, 0.7, 0.8], True), ([0.8, 0.9, 0.7, 0.7], False)])
+def test_a_run_that_keeps_its_starting_weights_says_so(scores, warned, tmp_path, monkeypatch, recwarn):
+    given = iter(scores)
+    monkeypatch.setattr(Mixture, "validation", lambda self: [SimpleNamespace(score=lambda policy: next(given))])
+    train(TINY, tmp_path / "policy")
+    assert any("keeps the starting weights" in str(each.message) for each in recwarn) == warned

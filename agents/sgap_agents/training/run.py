@@ -6,6 +6,7 @@ Every stage seeds itself afresh, so a resumed run ends with the weights of an un
 import hashlib
 import math
 import time
+import warnings
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -172,6 +173,11 @@ class _Run:
                 self._publish()
         finally:
             logger.close()
+        start, *later = self.curve
+        if not config.keep_last and all(each.score < start.score for each in later):
+            warnings.warn(
+                f"training did not help in validation, so {self.folder} keeps the starting weights", stacklevel=3
+            )
         return self.best
 
     def _validate(self, steps: int, seconds: float) -> None:
