@@ -1,5 +1,6 @@
 """Options that several subcommands share."""
 
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -88,6 +89,19 @@ def with_flags(options: dict[str, Any], **flags: Any) -> dict[str, Any]:
     for name in given.keys() & options.keys():
         raise SgapError(f"{name} is given twice, as a flag and as an option of the family")
     return options | given
+
+
+def compare_command(policy: str, options: dict[str, Any], **flags: Any) -> str:
+    """The command that compares a policy with the baselines. A flag may be a list, or None to leave it out."""
+    others = dict(options)
+    flags |= {"items": others.pop("n_items", None), "agents": others.pop("n_agents", None)}
+    flags["option"] = [f"{name}={value}" for name, value in others.items()]
+    words = ["sgap", "compare", "--policy", policy, "--policy", "baselines"]
+    for name, given in flags.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None:
+                words += ["--" + name.replace("_", "-"), str(value)]
+    return shlex.join(words)
 
 
 def load_files(

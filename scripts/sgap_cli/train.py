@@ -44,7 +44,7 @@ def train(
     ] = None,
     init: Annotated[str | None, Option(help="Fine-tune a shipped policy or a training folder.")] = None,
     within: Annotated[
-        str | None, Option(help="Train for a place under a rule: handover or patient, as in handover,share=0.25.")
+        str | None, Option(help="Train as the inner policy of handover or patient, as in handover,share=0.25.")
     ] = None,
     jobs: Annotated[int, Option(help="Local processes, for --seeds and the closing comparison.")] = 1,
     scheduler: shared.Scheduler = None,
@@ -88,7 +88,15 @@ def train(
         tables = _comparisons(settings, out, tune, jobs, scheduler, report) if compare else []
     played = out if seeds is None or not _hands_over(settings) else out / "seed-N"
     usage = f"{settings.within},policy={played}" if _hands_over(settings) else out
-    print("\n\n".join([*tables, f"The policy is in {out}. Use it with: sgap compare --policy {usage}"]))
+    print("\n\n".join([*tables, f"The policy is in {out}. Use it with: {_comparing(str(usage), settings)}"]))
+
+
+def _comparing(policy: str, settings: "TrainConfig") -> str:
+    """The command that plays it on what it trained for: its files, or else its first family."""
+    if settings.instances:
+        parts = {"index": settings.index or None, "window": settings.window, "test_share": settings.test_share}
+        return shared.compare_command(policy, {}, instance=list(settings.instances), **parts)
+    return shared.compare_command(policy, settings.options, family=next(iter(settings.families), None))
 
 
 def _hands_over(settings: "TrainConfig") -> bool:

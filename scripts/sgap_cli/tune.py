@@ -39,6 +39,7 @@ def tune(
     from sgap_env.support.text import printable
 
     out = out or Path(f"tuned-{Path(policy).stem}.json")
+    options = shared.family_options([family], items, agents, option)
     with working() as report:
         sgap_baselines.tune(
             policy,
@@ -51,9 +52,7 @@ def tune(
             scheduler=scheduler,
             out=out,
             progress=functools.partial(report, "Tuning"),
-            **shared.with_flags(
-                shared.family_options([family], items, agents, option), window=window, test_share=test_share
-            ),
+            **shared.with_flags(options, window=window, test_share=test_share),
         )
     record = json.loads(out.read_bytes())
     if as_json:
@@ -65,4 +64,8 @@ def tune(
         outcome = f"is {start:.4f}, and the search found no better, so the starting settings are kept"
     print(printable(f"{record['policy']}, tuned on {record['tuned_on']}."))
     print(f"Its share of offline greedy's value in validation {outcome}.")
-    print(f"The settings are in {out}. Use them with: sgap compare --policy {out}")
+    reading = {"index": index or None, "format": format, "encoding": encoding, "decimal": decimal}
+    command = shared.compare_command(
+        str(out), options, family=family, instance=instance, window=window, test_share=test_share, **reading
+    )
+    print(f"The settings are in {out}. Use them with: {command}")

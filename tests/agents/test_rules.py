@@ -83,7 +83,7 @@ def test_the_command_ends_with_the_handover_and_its_proof(tmp_path, monkeypatch,
     app(words.split(), standalone_mode=False)
     printed = capfd.readouterr().out
     assert "1/29.70" in next(line for line in printed.splitlines() if line.startswith("handover to learned"))
-    assert "sgap compare --policy handover,policy=p" in printed
+    assert "sgap compare --policy handover,policy=p --policy baselines --family secretary --items 20" in printed
 
 
 @pytest.mark.parametrize(

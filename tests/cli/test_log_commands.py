@@ -42,6 +42,8 @@ def test_training_on_a_log_ends_out_of_sample_against_tuned_rivals(sgap):
     table = sgap("train --instance log.csv --window 10 --init generalist --config small.toml --out p")
     assert "log.csv, future windows of 10: 8 instances" in table and "in-sample" not in table
     assert "Tuned on the past of log.csv: " in table and "all ordinary families" not in table
+    suggested = table.partition("Use it with: sgap ")[2].strip()
+    assert "log.csv, future windows of 10: 8 instances" in sgap(suggested)
     assert "p (in-sample)" in sgap("compare --instance log.csv --policy p --orders 2")
     assert "p (in-sample)" in sgap("compare --instance log.csv --policy p --orders 2 --window 10 --test-share 0.5")
 
@@ -71,7 +73,8 @@ def test_the_weights_do_not_depend_on_the_future(tmp_path):
 
 
 def test_tune_writes_a_file_that_compare_reads(sgap):
-    assert "sgap compare --policy tuned-resolve.json" in sgap("tune resolve --instance log.csv --window 10")
+    suggested = "sgap compare --policy tuned-resolve.json --policy baselines --instance log.csv --window 10"
+    assert suggested in sgap("tune resolve --instance log.csv --window 10")
     assert json.loads(sgap("tune resolve --instance log.csv --window 10 --json"))["version"] == 1
     table = sgap("compare --instance log.csv --window 10 --policy tuned-resolve.json --order recorded")
     assert "Tuned on the past of log.csv: tuned-resolve.json" in table and "in recorded order" in table
