@@ -57,7 +57,11 @@ def figures(results: Results, worst: Results | None) -> Iterator[Titled]:
         "Mean ratios with 95% intervals. Dashed lines are the proven ratios.",
         _panels(tasks, _ratios, looks),
     )
-    yield Titled("instances", "The ratios of the single instances.", _panels(tasks, _instances, looks))
+    caption = (
+        "Each instance's ratio, in the mean over its orders. With few orders the lowest dots are partly bad luck, "
+        "so they can lie far below the table's worst, which is estimated again on fresh orders."
+    )
+    yield Titled("instances", caption, _panels(tasks, _instances, looks))
     caption = (
         "The mean of each policy that plays every task, against its proven ratio, and against its worst "
         "ratio found, which is only an upper bound on its competitive ratio."
@@ -181,7 +185,7 @@ def _spending(axes: Axes, rows: list[Row], looks: Any) -> None:
         axes.plot(
             np.linspace(0, 1, len(row["spending"]) + 1),
             [0, *row["spending"]],
-            markersize=2.5,
+            markersize=4,
             linewidth=1,
             **looks[row["policy"]],
         )
