@@ -18,13 +18,13 @@ parser.add_argument("--window", type=int, default=50, help="items in an episode"
 parser.add_argument("--steps", type=int, default=500_000)
 parser.add_argument("--items", type=int, default=2000, help="of the made-up log")
 parser.add_argument("--rival", action="append", help="a baseline; by default, all")
-parser.add_argument("--out", type=Path, default=Path("runs/own-data"), help="a new folder, or that of the same command")
+parser.add_argument("--out", type=Path, default=Path("runs/own-data"), help="a new folder, or one to resume in")
 arguments = parser.parse_args()
-rng = np.random.default_rng(0)
 
 # 1. A log has a row for each item and each agent that could take it. A budget is that of the whole log.
 log = arguments.log or arguments.out / f"orders-{arguments.items}.csv"
 if arguments.log is None and not log.exists():
+    rng = np.random.default_rng(0)
     arguments.out.mkdir(parents=True, exist_ok=True)
     with log.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
@@ -49,10 +49,13 @@ policies = {"fine-tuned": learned, "generalist": "generalist"} | {
     name: name for name in arguments.rival or ["baselines"]
 }
 for order in ("random", "recorded"):
-    print(evaluate(policies, instance=log, window=arguments.window, order=order), end="\n\n", flush=True)
+    results = evaluate(policies, instance=log, window=arguments.window, order=order, out=arguments.out / order)
+    print(results, end="\n\n", flush=True)
+if arguments.log:
+    raise SystemExit  # the rest is an example with data of its own
 
 # 4. Where items overlap, give a function of the set of (item, agent) pairs. Here an agent counts each topic once.
-n_stories = 120
+n_stories, rng = 120, np.random.default_rng(1)
 topics = [set(rng.choice(12, rng.integers(1, 5)).tolist()) for _ in range(n_stories)]
 
 
@@ -62,5 +65,21 @@ def reach(pairs: frozenset[tuple[int, int]]) -> int:
 
 stories = Instance(rng.uniform(1, 2, (n_stories, 2)), [30, 30], SetFunction(reach, n_stories, 2))
 past, future = split_log(stories, window=8)
-tuned = tune("threshold", instance=past)
-print(evaluate({"threshold": tuned, "generalist": "generalist", "greedy": "greedy"}, instance=future, orders=20))
+
+
+def past_window(seed: int) -> Instance:
+    """A function of a seed is a family, which training takes where there is no file."""
+    return past[seed % len(past)]
+
+
+print("Training and tuning on the past of a made-up set function", flush=True)
+config = TrainConfig.usual(
+    families=[past_window], init="generalist", steps=max(arguments.steps // 10, 1), validation_episodes=len(past)
+)
+policies = {
+    "fine-tuned": train(config, arguments.out / "stories-policy"),
+    "generalist": "generalist",
+    "threshold": tune("threshold", instance=past),
+    "greedy": "greedy",
+}
+print(evaluate(policies, instance={"stories, future windows": future}, orders=20))

@@ -15,9 +15,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--family", default="regimes")
 parser.add_argument("--steps", type=int, default=400_000)
 parser.add_argument("--instances", type=int, default=500, help="to evaluate on")
-parser.add_argument(
-    "--out", type=Path, default=Path("runs/stock-sb3"), help="a new folder, or that of the same command"
-)
+parser.add_argument("--out", type=Path, default=Path("runs/stock-sb3"), help="a new folder, or one to resume in")
 arguments = parser.parse_args()
 
 # 1. Train. Episodes that get no seed come from the training seeds, which no evaluation uses.
@@ -38,6 +36,7 @@ print(f"Training for {arguments.steps:,} steps", flush=True)
 model.learn(arguments.steps)
 
 # 2. Compare. Every policy meets the same instances in the same orders.
+print("Comparing it with the baselines", flush=True)
 policies = {"my ppo": adapt(model), "baselines": "baselines"}
 results = evaluate(policies, arguments.family, instances=arguments.instances, orders=2, out=arguments.out)
 print(results, flush=True)

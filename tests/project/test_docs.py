@@ -40,6 +40,9 @@ def test_the_tutorials_run(name, arguments, expected, tmp_path):
     done = subprocess.run([sys.executable, script, *arguments.split()], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert expected in done.stdout
+    if name == "own_data":  # which resumes
+        again = subprocess.check_output([sys.executable, script, *arguments.split()], cwd=tmp_path, text=True)
+        assert again == done.stdout
 
 
 def test_links_lead_to_files():
