@@ -80,6 +80,7 @@ class Names:
             raise SgapError(f"line {line}: the {self._what} {name!r} is not a name: {fault}")
         if name in _PLACEHOLDERS:
             self._reading.doubts.append(f"line {line}: {name!r} counts as the name of an {self._what}")
-        twin = self._folded.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
+        folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;")
+        twin = self._folded.setdefault(folded, name)
         if twin != name:
             self._reading.doubts.append(f"line {line}: {name!r} and {twin!r} count as different {self._what}s")

@@ -103,6 +103,12 @@ def test_names_that_differ_only_in_case_are_pointed_out(load):
         assert load(CLEAN + "DELIVERY,Bo,1,1,\n").n_items == 5
 
 
+@pytest.mark.parametrize("mark", ".;")
+def test_names_that_differ_only_in_a_closing_mark_are_pointed_out(load, mark):
+    with pytest.warns(UserWarning, match="and 'Delivery' count as different items"):
+        assert load(CLEAN + f"Delivery{mark},Bo,1,1,\n").n_items == 5
+
+
 def test_covers_and_the_default_cost_and_budget(load):
     instance = load(SAMPLES["covers"])
     assert instance.is_matching
