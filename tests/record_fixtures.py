@@ -243,6 +243,7 @@ if __name__ == "__main__":
         "real-v1.json": lambda path: write_lines(path, real_fingerprints()),
         "pool-v1.json": lambda path: write_lines(path, pool_fingerprints(1)),
         "pool-v2.json": lambda path: write_lines(path, pool_fingerprints(2)),
+        "pool-v3.json": lambda path: write_lines(path, pool_fingerprints(3)),
         "settings-v1.json": lambda path: tune("threshold", "whale", n_items=20, generations=2, episodes=16, out=path),
     }
     for family in FAMILIES.keys() - recorded_trajectories().keys():
