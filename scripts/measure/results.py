@@ -27,7 +27,7 @@ MINUTES: dict[Callable[[int], object], int] = {
     synthetic.lead: 5,
     synthetic.catalogues: 2,
     synthetic.stress_suite: 5,
-    synthetic.scale: 10,
+    synthetic.scale: 25,
     synthetic.default_training: 15,
     synthetic.typed_training: 5,
     synthetic.ablation: 10,

@@ -82,6 +82,14 @@ def test_a_coin_in_a_market_where_no_item_matters(orders):
     assert coverage(draw, 0.24, covering(Limits(stake=0.01))) >= 0.9
 
 
+def test_the_papers_coin_where_it_falls_one_way_nine_times_in_ten():
+    """It does with the seeds of 5 instances x 2 orders, which the scale suite has."""
+    policies = ["feasible-subgap", "large-market-subgap"]
+    with_coin, heads = evaluate(policies, "gap", instances=5, orders=2, node_limit=0, n_items=200, n_agents=20).rows
+    least_true_mean = heads["ratio_low"] / 2
+    assert with_coin["ratio"] < least_true_mean < with_coin["ratio_high"]
+
+
 def rare_item(value, cost):
     """Among 200 items with a budget of 1. A whale hides among items that fill it; a blocker among small ones."""
     others = np.linspace(1, 2, 199)

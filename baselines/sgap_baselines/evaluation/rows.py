@@ -18,6 +18,7 @@ from sgap_baselines.policies.base import Policy, is_unmodified, proof_of
 from sgap_baselines.policies.handover import Handover
 from sgap_baselines.policies.hedged import Hedged
 from sgap_baselines.policies.online_optimum import OnlineOptimum
+from sgap_baselines.policies.paper import FeasibleSubGap
 from sgap_env.catalogues import Catalogue
 from sgap_env.logs.history import overlaps
 from sgap_env.support.arrays import Floats
@@ -45,8 +46,8 @@ def highest_ratio(policy: Policy) -> float:
 
 
 def limits_of(policy: Policy, stake: float) -> Limits:
-    """The coin of `hedged` or `handover` may be as rare as any item, and decides the whole episode."""
-    has_coin = isinstance(policy, Hedged) or (isinstance(policy, Handover) and 0 < policy.p < 1)
+    """A coin that decides the whole episode can fall one way in nearly all of a small sample."""
+    has_coin = isinstance(policy, Hedged | FeasibleSubGap) or (isinstance(policy, Handover) and 0 < policy.p < 1)
     return Limits(0.0, highest_ratio(policy), math.inf if has_coin else stake)
 
 
