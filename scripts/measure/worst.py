@@ -14,6 +14,7 @@ from sgap_baselines.evaluation.wording import interval
 from sgap_baselines.playing.workers import Workers
 from sgap_baselines.policies.registry import as_policy
 from sgap_env import load_instance
+from sgap_env.objectives import Linear
 from sgap_env.support.files import write_atomically
 from synthetic import standard_results
 
@@ -22,6 +23,7 @@ PROVEN = ["handover", "feasible-subgap"]
 # By policy, the number of searches. The fragile ones fall at once, and get a quarter of the default budget.
 SEARCHES = dict.fromkeys(PROVEN, 1) | {"robust@2": 5, "robust@1": 5} | dict.fromkeys(FRAGILE, 1)
 POOL_EFFORT = {"robust@2": 5.0, "handover": 3.0, "feasible-subgap": 2.0}  # times that of a search's pool
+MOST_SOLVED = 1000  # items. Beyond, an episode of continuous greedy solves takes half a minute
 SHARES, SHARE_ORDERS = (0.25, 0.5, 0.6, 0.75, 0.9), 4
 FOLDER = RUNS / "searches"
 Found = dict[str, Any]
@@ -68,13 +70,20 @@ def searches(jobs: int) -> None:
     publish("searches", ["policy", "by seed", "the lowest's interval", "its instance"], rows)
 
 
+def _is_linear(candidate: Candidate) -> bool:
+    return isinstance(candidate.instance.objective, Linear)
+
+
 def _on_all_known(text: str) -> StressResult:
     """The pool, and what the searches found against any policy."""
-    known = pool_for(as_policy(text)) + [
+    found = [
         Candidate(load_instance(FOLDER / f"{policy}-{seed}-instance.json"), f"search {seed} against {policy}")
         for policy, count in SEARCHES.items()
         for seed in range(count)
     ]
+    if text == "feasible-subgap":
+        found = [each for each in found if each.instance.n_items <= MOST_SOLVED or _is_linear(each)]
+    known = pool_for(as_policy(text)) + found
     return lowest_among(as_policy(text), known, 0, POOL_EFFORT.get(text, 1.0))
 
 
