@@ -130,9 +130,9 @@ def _draw(means: dict[str, float], lowest: dict[str, Found], by_share: dict[floa
 
     level = proven_ratio("feasible-subgap") or 0.0
     paper, learned = Point("", means["feasible-subgap"], level), Point("", means["generalist"], 0.0)
-    handed = [Point(f"share {share}" if share else "", mean, share * level) for share, mean in by_share.items()]
+    handed = [Point(str(share) if share else "", mean, share * level) for share, mean in by_share.items()]
     curves = {
-        "handover to generalist": [*handed, paper],
+        "handover to generalist, by its share": [*handed, paper],
         "hedged with generalist": [learned, paper],
         "handover at share 0.5, with a chance p": [learned, Point("", by_share[0.5], level / 2)],
     }

@@ -1,9 +1,11 @@
 """The mean against the worst case, in two panels: what is proven, and what is only not yet refuted."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,7 +13,7 @@ from sgap_baselines.policies.registry import proven_ratio
 
 PROVEN_COLOURS, FOUND_COLOUR, GREY = ("#0072B2", "#009E73", "#56B4E9"), "#D55E00", "#555555"
 # As shares of a panel.
-ONE_SPOT, LINE_HEIGHT, LETTER_WIDTH, GAP = 0.035, 0.038, 0.0145, 0.015
+ONE_SPOT, LINE_HEIGHT, LETTER_WIDTH, GAP, DOTS_APART = 0.035, 0.038, 0.0145, 0.015, 0.01
 
 
 class Point(NamedTuple):
@@ -65,15 +67,26 @@ def draw_frontiers(
     return figure
 
 
+def _along_lines(axes: Axes) -> list[_Box]:
+    """Dots along every line drawn so far, closer together than a label is small."""
+    dots = []
+    for line in axes.lines:
+        if line.get_linestyle() != "None":
+            corners = (line.get_transform() - axes.transAxes).transform(line.get_xydata())
+            for start, end in itertools.pairwise(corners):
+                dots += np.linspace(start, end, math.ceil(math.dist(start, end) / DOTS_APART) + 1).tolist()
+    return [_Box(x, y, x, y) for x, y in dots]
+
+
 def _label(axes: Axes, points: Sequence[Point]) -> None:
-    """Points on one spot share a label. Each label takes the nearest place that is free of points and other labels."""
+    """Points on one spot share a label. Each takes the nearest place that is free of points, lines and other labels."""
     to_panel = axes.transLimits
     spots: dict[tuple[float, float], list[str]] = {}
     for point in sorted(points, key=lambda point: -point.mean):
         x, y = to_panel.transform((point.mean, point.worst)).tolist()
         spot = next((each for each in spots if math.dist(each, (x, y)) < ONE_SPOT), (x, y))
         spots.setdefault(spot, []).append(point.label)
-    taken = [_Box(x - GAP, y - GAP, x + GAP, y + GAP) for x, y in spots]
+    taken = [_Box(x - GAP, y - GAP, x + GAP, y + GAP) for x, y in spots] + _along_lines(axes)
     for (x, y), labels in spots.items():
         width, height = LETTER_WIDTH * max(map(len, labels)), LINE_HEIGHT * len(labels)
         sides = (x + GAP, x - GAP - width, 1 - width, 0.0)
