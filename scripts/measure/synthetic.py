@@ -55,7 +55,7 @@ def lead_on(task: Task, bounds: list[float]) -> list[str]:
 
 
 def lead(jobs: int) -> None:
-    records = standard_results(jobs).instances
+    records = evaluate(["greedy"], suite="standard", jobs=jobs).instances  # only for the shipped bounds
     bounds = {(record["task"], record["instance"]): record["upper_bound"] for record in records}
     calls = {
         task.name: functools.partial(lead_on, task, [bounds[task.name, index] for index in range(len(task.instances))])
