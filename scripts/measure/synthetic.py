@@ -1,12 +1,13 @@
 """The parts of results.py that measure the synthetic suites, and training on one family."""
 
+import contextlib
 import dataclasses
 import functools
 from typing import Any
 
 import numpy as np
 
-from publishing import PRICED, RUNS, against_best, publish, ratio_table, train_all
+from publishing import PRICED, ROOT, RUNS, against_best, publish, ratio_table, train_all
 from sgap_agents.config import ABLATIONS, TrainConfig
 from sgap_agents.training.mixture import Mixture
 from sgap_baselines import evaluate, make_policy
@@ -21,6 +22,7 @@ from sgap_env.support.arrays import Floats
 
 MANY_ORDERS = 200
 NEW_CATALOGUES = range(2_000_000, 2_000_030)
+GENERALIST = ROOT / "agents" / "sgap_agents" / "shipped" / "generalist"
 BESIDE_BASELINES = ["generalist", "robust@2", "robust@1", "handover"]
 
 
@@ -108,6 +110,15 @@ def default_training(jobs: int) -> None:
         if row["policy"] in PRICED and row["policy"] != row["best_baseline"]
     ]
     publish("default", ["run", "ratio", "best baseline", "difference", "minutes of training"], rows)
+
+
+def retrained(jobs: int) -> None:
+    """`generalist` again, from the two files of settings that ship with it."""
+    with contextlib.chdir(ROOT):  # the second file names the first stage's folder from there
+        for folder, settings in (("generalist-first", "first.toml"), ("generalist", "config.toml")):
+            train_all({folder: TrainConfig.from_toml(GENERALIST / settings)}, 1)
+    policies = {"generalist@1": "generalist@1", "retrained": str(RUNS / "generalist")}
+    ratio_table("retrained", evaluate(policies, suite="standard", jobs=jobs, out=RUNS / "generalist-results"))
 
 
 def typed_training(jobs: int) -> None:
