@@ -10,6 +10,8 @@ from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parents[2]
 _INCLUDE = re.compile(r"<!-- include (\S+) -->")
+_MEASURED_TABLE = re.compile(r"<!-- [\w-]+ -->\n(?:\|.*\n)+<!-- end -->")
+_ESCAPED_SIGN = re.compile(r"\\(.)")
 _LINK_UPWARD = re.compile(r"\[([^\]]+)\]\((\.\./[^)#]+)\)")
 
 
@@ -20,6 +22,15 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return files
 
 
+def with_escapes_as_entities(markdown: str) -> str:
+    """Measured tables escape signs, such as @, whose backslash Python-Markdown would show. Formulas keep theirs."""
+
+    def converted(table: re.Match[str]) -> str:
+        return _ESCAPED_SIGN.sub(lambda sign: f"&#{ord(sign[1])};", table[0])
+
+    return _MEASURED_TABLE.sub(converted, markdown)
+
+
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     def without_source_link(link: re.Match[str]) -> str:
         """The site holds only the pages."""
@@ -28,5 +39,5 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
             raise PluginError(f"{page.file.src_uri} links to {link[2]}, which does not exist")
         return link[0] if target.resolve().is_relative_to(ROOT / "docs") else link[1]
 
-    markdown = _LINK_UPWARD.sub(without_source_link, markdown)
+    markdown = _LINK_UPWARD.sub(without_source_link, with_escapes_as_entities(markdown))
     return _INCLUDE.sub(lambda found: f"```python\n{(ROOT / found[1]).read_text(encoding='utf-8')}```", markdown)

@@ -1,13 +1,18 @@
 """The Python examples of the README and docs run, and their links lead somewhere."""
 
+import html
 import re
+import string
 import subprocess
 import sys
 from pathlib import Path
 
+import markdown
 import pytest
+from mkdocs.config import load_config
 
 import publishing
+from sgap_baselines.report.tables import markdown_table
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -68,3 +73,14 @@ def test_publishing_a_table_leaves_the_next_one_alone(tmp_path, monkeypatch):
     publishing.PAGE.write_text("<!-- a -->\n" + rest)
     publishing.publish("a", ["x"], [["1"]])
     assert publishing.PAGE.read_text() == "<!-- a -->\n| x |\n| --- |\n| 1 |\n" + rest
+
+
+def test_the_site_shows_a_measured_cell_as_it_was_written():
+    site = load_config(str(ROOT / "mkdocs.yml"))
+    (hooks,) = site.hooks.values()
+    cells = [f"robust{sign}2" for sign in string.punctuation]
+    table = markdown_table(["policy"], [[cell] for cell in cells])
+    text = hooks.on_page_markdown(f"$\\emptyset$\n\n<!-- means -->\n{table}<!-- end -->\n", page=None)
+    page = html.unescape(markdown.markdown(text, extensions=site.markdown_extensions))
+    assert re.findall("<td>(.*)</td>", page) == cells
+    assert "emptyset" not in page and "\N{EMPTY SET}" in html.unescape(page)
