@@ -18,7 +18,7 @@ import worst
 # Each part, with about how many minutes it takes on one core from nothing. Later parts reuse earlier ones.
 MINUTES: dict[Callable[[int], object], int] = {
     challenge.challenge: 20,
-    challenge.equal_steps: 100,
+    challenge.equal_steps: 140,
     real.real: 25,
     synthetic.standard: 30,
     worst.searches: 60,
