@@ -32,7 +32,7 @@ MINUTES: dict[Callable[[int], object], int] = {
     synthetic.typed_training: 5,
     synthetic.ablation: 15,
     synthetic.retrained: 95,
-    challenge.reader_on_standard: 25,
+    challenge.reader_on_standard: 30,
     transfer.larger: 10,
     transfer.public: 10,
 }
