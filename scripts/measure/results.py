@@ -34,7 +34,7 @@ MINUTES: dict[Callable[[int], object], int] = {
     synthetic.retrained: 95,
     challenge.reader_on_standard: 30,
     transfer.larger: 10,
-    transfer.public: 10,
+    transfer.public: 30,
 }
 
 
