@@ -33,7 +33,7 @@ MINUTES: dict[Callable[[int], object], int] = {
     synthetic.ablation: 15,
     synthetic.retrained: 95,
     challenge.reader_on_standard: 30,
-    transfer.larger: 10,
+    transfer.larger: 85,
     transfer.public: 30,
 }
 

@@ -34,7 +34,7 @@ def larger(jobs: int) -> None:
             policies,
             family,
             instances=4,
-            orders=1,
+            orders=3,
             jobs=jobs,
             node_limit=0,
             out=RUNS / "larger" / family,
