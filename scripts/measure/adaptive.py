@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from publishing import ROOT, RUNS, TUNED, best_of, lead, publish, train_all
+from publishing import PRICED, ROOT, RUNS, TUNED, best_of, lead, publish, train_all
 from sgap_agents.config import TrainConfig
 from sgap_baselines import evaluate, reference_results, stress
 from sgap_baselines.adversary.search import DEFAULT_BUDGET
@@ -20,6 +20,7 @@ from worst import ratio_of, searched_once
 
 CONFIG = ROOT / "agents" / "sgap_agents" / "shipped" / "adaptive" / "first.toml"
 PAST = 8
+WARM = [f"{name},warm={PAST}" for name in PRICED]
 SEARCHED = ("adaptive", "handover,policy=adaptive")
 CHALLENGE_INSTANCES = 1000
 REAL_ORDERS = {
@@ -58,11 +59,13 @@ def adaptive_transfer(jobs: int) -> None:
     for family, order in REAL_ORDERS.items():
         sizes = {"orders": 1} if order == "recorded" else {"instances": 50, "orders": 4}
         out = RUNS / "adaptive-real" / family
-        policies = ["adaptive", "planner", *TUNED]
+        policies = ["adaptive", "planner", *TUNED, *WARM]
         results = evaluate(policies, family, order=order, past=PAST, race=False, jobs=jobs, out=out, **sizes)  # type: ignore[arg-type]
         rule = best_of(results.rows, TUNED)
-        table.append([family, order, rule, *(lead(results, family, "adaptive", each) for each in (rule, "planner"))])
-    publish("adaptive-real", ["family", "order", "best tuned rule", "adaptive's lead", "over the planner"], table)
+        rivals = (rule, best_of(results.rows, WARM), "planner")
+        table.append([family, order, rule, *(lead(results, family, "adaptive", each) for each in rivals)])
+    leads = ["adaptive's lead", "over the best rule that reads the past", "over the planner"]
+    publish("adaptive-real", ["family", "order", "best tuned rule", *leads], table)
 
 
 def adaptive_worst(jobs: int) -> None:

@@ -174,3 +174,10 @@ def test_shift_has_no_random_order(data):
 def test_settings_for_a_new_family_do_not_move_where_a_search_starts():
     assert "display-ads" in shipped_parameters()["resolve"]
     assert len(opening_parameters("resolve")) == 25
+
+
+def test_each_task_of_shift_has_orders_of_its_own(data):
+    """Where all items are worth the same for their cost, rising and falling are one random order."""
+    tasks = make_tasks(Selection(suite="shift", instances=1))
+    firsts = [cases_at(task, [Spot(0, 0)])[0] for task in tasks]
+    assert len({(case.instance.fingerprint(), str(list(case.order))) for case in firsts}) == len(tasks)
