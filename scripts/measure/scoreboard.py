@@ -33,11 +33,9 @@ def any_time(row: Row, rows: Sequence[Row]) -> bool:
 
 
 def fast(row: Row, rows: Sequence[Row]) -> bool | None:
-    """Either way of timing admits a row, so that no task is open only because a rival does not play in batches."""
-    pace = next((each for each in rows if each["policy"] == PACE_SETTER), None)
-    if pace is None or not all(_seconds(row) + _seconds(pace)):
-        return None
-    return any(own <= FAST_FACTOR * usual for own, usual in zip(_seconds(row), _seconds(pace), strict=True))
+    pace = next((each["seconds_per_decision"] for each in rows if each["policy"] == PACE_SETTER), None)
+    own = row["seconds_per_decision"]
+    return own <= FAST_FACTOR * pace if own and pace else None
 
 
 def _seconds(row: Row) -> list[float]:
