@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import recipe_program
 from sgap_baselines import evaluate
 from sgap_baselines.evaluation.episodes import WithCopies, value_tables
 from sgap_baselines.evaluation.records import Information, Row
@@ -53,6 +54,7 @@ from sgap_env.support.arrays import Floats
 ROOT = Path(__file__).resolve().parents[2]
 WORK = ROOT / "runs" / "suites"
 OVER_AN_HOUR = "it takes over an hour"
+RECIPE_PROGRAM = "recipe-program"  # the one row whose policy differs by family
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,17 @@ class Table:
         ours = ["decomposition", *SHIPPED, "robust@1", "handover"]
         policies = {name: name for name in (*usual, *ours)} | dict(self.more)
         return {label: policy for label, policy in policies.items() if label not in self.left_out}
+
+    def policy_on(self, label: str, task: Task) -> str | None:
+        """As --policy takes it, or None where the row has none."""
+        if label == RECIPE_PROGRAM:
+            kind = recipe_program.BY_FAMILY.get(str(task.problem.family))
+            return None if kind is None else f"recipe_program:{kind.__name__}"
+        policy = self.policies[label]
+        if TASK_MARK not in policy:
+            return policy
+        folder = policy.replace(TASK_MARK, task.name)
+        return folder if Path(folder).is_dir() else None
 
     def selection(self, instances: int | None = None) -> Selection:
         return Selection(suite=self.suite, order=self.order, instances=instances)
@@ -96,7 +109,9 @@ TABLES = {
     "challenge": Table("challenge", more=trained("challenge", "reader")),
     "real": Table("real", more=trained("real", "fine-tuned") | NOT_TUNED),
     "real-recorded": Table("real", "recorded", more=trained("real", "fine-tuned") | NOT_TUNED),
-    "fewshot": Table("fewshot", more=PLANNERS | WARM | trained("fewshot", "maskable-ppo")),
+    "fewshot": Table(
+        "fewshot", more=PLANNERS | WARM | with_options(RECIPE_PROGRAM) | trained("fewshot", "maskable-ppo")
+    ),
     "shift": Table("shift", more=PLANNERS | trained("shift", "maskable-ppo")),
 }
 # Of shipped weights that took several trainings, of which a folder records only the last. docs/training.md has them.
@@ -123,8 +138,7 @@ def play_missing(name: str, labels: Sequence[str], jobs: int) -> None:
     title = str(suite_title(table.selection(), tasks))
     references.write_suite(title, tasks, store.instances.in_order(), table.left_out)
     for label in labels or table.policies:
-        policy = table.policies[label]
-        suited = [task for task in tasks if _plays(policy, task)]
+        suited = [task for task in tasks if _plays(table.policy_on(label, task), task)]
         if not suited:
             print(f"{label}: plays no task, or is not trained yet", flush=True)
         elif missing := _unpublished(references, label, suited):
@@ -135,10 +149,10 @@ def play_missing(name: str, labels: Sequence[str], jobs: int) -> None:
             print(f"{label}: written after {(time.monotonic() - started) / 60:.1f} minutes", flush=True)
 
 
-def _plays(policy: str, task: Task) -> bool:
+def _plays(policy: str | None, task: Task) -> bool:
     """What the name "baselines" leaves out of a task stays out. Every other row plays wherever it can."""
-    if TASK_MARK in policy:
-        return Path(policy.replace(TASK_MARK, task.name)).is_dir()
+    if policy is None or Path(policy).is_dir():
+        return policy is not None
     if policy in BASELINES and spec_named(policy).in_default:
         return policy in applicable_baselines(task.instances, task.catalogue)
     return not any(map(policy_for(policy, task.problem.tuned_for, task.catalogue).refusal, task.instances))
@@ -163,7 +177,7 @@ def _played(name: str, label: str, tasks: Sequence[Task], jobs: int) -> Results:
     policy = table.policies[label]
     is_ceiling = policy in BASELINES and spec_named(policy).is_ceiling
     stand_ins = _first_of_the_same_episodes(tasks) if is_ceiling else {task.name: task.name for task in tasks}
-    by_task = {task: policy.replace(TASK_MARK, task) for task in stand_ins.values()}
+    by_task = {task.name: table.policy_on(label, task) for task in tasks if task.name in stand_ins.values()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* sits out some tasks|left out, since no order")
         results = evaluate(
@@ -181,7 +195,8 @@ def _played(name: str, label: str, tasks: Sequence[Task], jobs: int) -> Results:
     rows = []
     tables: dict[tuple[str, str], Floats] = {}
     for task in tasks:
-        built = {each.label: each.policy for each in resolve_policies({label: policy}, [task])[task.name]}
+        resolved = resolve_policies({label: table.policy_on(label, task)}, [task])
+        built = {each.label: each.policy for each in resolved[task.name]}
         for row in (row for row in results.rows if row["task"] == stand_ins[task.name] and not row["source"]):
             rows.append(_with_information(_moved(row, task), built[labels_of(row)[0]]))
         tables |= {(task.name, each): played[stand_ins[task.name], each] for each in built}
@@ -211,6 +226,7 @@ def _with_information(row: Row, policy: Policy) -> Row:
         "tuned": row["tuned_on"] is not None,
         "logged episodes": reads_past and max(row["earlier_episodes"]) > 0,
         "trained": steps is not None,
+        "told the recipe": row["policy"] == RECIPE_PROGRAM,
         "told the law": row["privileged"],
     }
     return {**row, "information": [kind for kind in had if had[kind]], "training_steps": steps}
@@ -242,7 +258,7 @@ def _reporter(label: str) -> Callable[[str, int, int], None]:
 
 def matches(name: str, label: str, task: Task) -> Iterator[Match]:
     """The row's policy as `evaluate` builds it, or one for each training seed."""
-    policies = resolve_policies({label: TABLES[name].policies[label]}, [task])[task.name]
+    policies = resolve_policies({label: TABLES[name].policy_on(label, task)}, [task])[task.name]
     if task.tune:
         with Workers(1) as workers:
             retune(task, policies, workers, lambda *_: None)

@@ -6,7 +6,7 @@ from typing import Literal, TypedDict
 from sgap_env.orders import Order, stored_order
 
 Verdict = Literal["above", "below", "undecided"]
-Information = Literal["tuned", "logged episodes", "trained", "told the law"]
+Information = Literal["tuned", "logged episodes", "trained", "told the recipe", "told the law"]
 
 
 class InstanceRecord(TypedDict):
