@@ -12,7 +12,7 @@ import dataclasses
 import platform
 import time
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -141,11 +141,9 @@ def play_missing(name: str, labels: Sequence[str], jobs: int) -> None:
         suited = [task for task in tasks if _plays(table.policy_on(label, task), task)]
         if not suited:
             print(f"{label}: plays no task, or is not trained yet", flush=True)
-        elif missing := _unpublished(references, label, suited):
+        elif _published_keys(references, label) != {task.name: task.key for task in suited}:
             started = time.monotonic()
-            kept = {task.name for task in suited} - {task.name for task in missing}
-            played = _played(name, label, missing, jobs)
-            references.write_row(label, _beside(references, label, kept, played) if kept else played)
+            references.write_row(label, _completed(references, label, suited, jobs))
             print(f"{label}: written after {(time.monotonic() - started) / 60:.1f} minutes", flush=True)
 
 
@@ -158,18 +156,25 @@ def _plays(policy: str | None, task: Task) -> bool:
     return not any(map(policy_for(policy, task.problem.tuned_for, task.catalogue).refusal, task.instances))
 
 
-def _unpublished(references: References, label: str, tasks: Sequence[Task]) -> list[Task]:
-    keys = references.published(label).keys if label in references.labels else {}
-    return [task for task in tasks if keys.get(task.name) != task.key]
+def _published_keys(references: References, label: str) -> Mapping[str, str]:
+    return references.published(label).keys if label in references.labels else {}
 
 
-def _beside(references: References, label: str, kept: Collection[str], played: Results) -> Results:
-    """What was played, after what is published for the tasks that are kept."""
-    published = references.published(label)
-    tables = {(task, each): table for (task, each), table in published.tables.items() if task in kept}
-    tables |= value_tables(played.episodes)[0]
-    rows = [row for row in published.rows if row["task"] in kept]
-    return Results([*rows, *played.rows], WithCopies([], tables, references.seedings))
+def _completed(references: References, label: str, tasks: Sequence[Task], jobs: int) -> Results:
+    """The row on just these tasks. It plays only those that are not published."""
+    keys = _published_keys(references, label)
+    kept = {task.name for task in tasks if keys.get(task.name) == task.key}
+    rows: list[Row] = []
+    tables: dict[tuple[str, str], Floats] = {}
+    if kept:
+        published = references.published(label)
+        rows += [row for row in published.rows if row["task"] in kept]
+        tables |= {(task, each): table for (task, each), table in published.tables.items() if task in kept}
+    if missing := [task for task in tasks if task.name not in kept]:
+        played = _played(references.name, label, missing, jobs)
+        rows += played.rows
+        tables |= value_tables(played.episodes)[0]
+    return Results(rows, WithCopies([], tables, references.seedings))
 
 
 def _played(name: str, label: str, tasks: Sequence[Task], jobs: int) -> Results:

@@ -128,7 +128,7 @@ def test_a_row_shows_a_time_only_from_the_timing_run_of_its_own_values(tiny):
 
 
 @pytest.mark.filterwarnings("ignore:.* sits out some tasks")
-def test_a_task_that_joins_a_suite_is_played_alone(tiny, monkeypatch, tmp_path):
+def test_a_task_that_joins_a_suite_is_played_alone_and_one_that_leaves_is_dropped(tiny, monkeypatch, tmp_path):
     with monkeypatch.context() as earlier:
         earlier.setitem(script.TABLES, "tiny", script.Table(dataclasses.replace(TINY, tasks=TINY.tasks[1:])))
         earlier.setattr(script, "WORK", tmp_path / "earlier work")
@@ -137,6 +137,9 @@ def test_a_task_that_joins_a_suite_is_played_alone(tiny, monkeypatch, tmp_path):
     work = (script.WORK / "tiny" / "threshold" / "episodes.jsonl").read_text().splitlines()
     assert {json.loads(line)["task"] for line in work} == {"no past"}
     assert reference_results("tiny").summary() == evaluate("threshold", suite=TINY, race=False).summary()
+    monkeypatch.setitem(script.TABLES, "tiny", script.Table(dataclasses.replace(TINY, tasks=TINY.tasks[:1])))
+    script.play_missing("tiny", ["threshold"], jobs=1)
+    assert [row["task"] for row in reference_results("tiny").rows] == ["no past"]
 
 
 def test_a_row_of_other_episodes_is_refused_until_it_is_played_again(tiny, monkeypatch, tmp_path):
