@@ -43,6 +43,23 @@ ABLATIONS: dict[str, dict[str, object]] = {
 }
 
 
+def adaptive_leads(jobs: int) -> None:
+    """The reference of the standard suite has a past on typed, so that suite is played again without."""
+    policies = ["adaptive", "generalist", "discounted"]
+    pastless = evaluate(policies, suite="standard", past=0, race=False, jobs=jobs, out=RUNS / "adaptive-standard")
+    comparisons = {
+        "standard, with no past": (pastless, ("generalist", "discounted")),
+        "fewshot": (reference_results("fewshot"), ("decomposition", "planner,scenarios=4", "planner")),
+        "shift": (reference_results("shift"), ("generalist", "discounted")),
+    }
+    table = [
+        [suite, rival, lead(results, None, "adaptive", rival)]
+        for suite, (results, rivals) in comparisons.items()
+        for rival in rivals
+    ]
+    publish("adaptive-leads", ["suite", "rival", "adaptive's lead in the mean ratio"], table)
+
+
 def adaptive_transfer(jobs: int) -> None:
     policies = ["adaptive", "planner", "decomposition", "online-optimum"]
     out = RUNS / "adaptive-challenge"

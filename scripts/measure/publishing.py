@@ -153,10 +153,12 @@ def scores_of(results: Results) -> dict[str, TaskScores]:
     return _scores[id(results)][1]
 
 
-def lead(results: Results, task: str, label: str, other: str) -> str:
-    """The paired difference of two rows' ratios."""
-    rows = results.by_task()[task]
-    scores = scores_of(results)[task]
-    (row,) = (row for row in rows if row["policy"] == label)
-    mean, low, high = estimate([scores.differences(row["pooled_policies"] or [label], other)])
-    return f"{mean:+.4f} {interval(low, high, '+.4f')}"
+def lead(results: Results, task: str | None, label: str, other: str) -> str:
+    """The paired difference of two rows' ratios, on one task or as the mean over all."""
+    samples = [
+        scores_of(results)[row["task"]].differences(row["pooled_policies"] or [label], other)
+        for row in results.rows
+        if row["policy"] == label and task in (None, row["task"])
+    ]
+    mean, low, high = estimate(samples)
+    return f"{mean:+z.4f} {interval(low, high, '+z.4f')}"

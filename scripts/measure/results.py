@@ -35,6 +35,7 @@ MINUTES: dict[Callable[[int], object], int] = {
     display_ads.display_ads: 10,
     real.ad_windows: 5,
     rivals.rivals: 1,
+    adaptive.adaptive_leads: 2,
     adaptive.adaptive_transfer: 10,
     adaptive.adaptive_worst: 15,
     adaptive.adaptive_ablation: 20,
