@@ -254,11 +254,15 @@ def million() -> None:
 
 
 def many_agents() -> None:
-    for name in ("greedy", "mirror-descent"):
-        for n_items, orders in ((20_000, 1), (5000, 100)):
+    for name, items_alone, items_in_batch in (
+        ("greedy", 20_000, 5000),
+        ("mirror-descent", 20_000, 5000),
+        ("adaptive", 5000, 1000),
+    ):
+        for n_items, orders in ((items_alone, 1), (items_in_batch, 100)):
             run = functools.partial(evaluate, name, orders=orders, race=False)
             few, many = (functools.partial(run, instance=sparse_work.instance(n_items, m)) for m in (10, 1000))
-            what = f"time of a {name} decision in evaluate with orders={orders}, 1,000 agents over 10"
+            what = f"time of a decision of {name} in evaluate with orders={orders}, 1,000 agents over 10"
             race(what, few, many, 5, n_items * orders)
 
 
