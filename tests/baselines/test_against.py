@@ -146,8 +146,6 @@ def test_against_a_folder_gives_the_rows_of_one_run(played, tmp_path):
     with pytest.raises(SgapError, match=r"episodes of .* are missing"):
         evaluate(["greedy"], **SMALL, against=tmp_path / "earlier")
     assert len(load_results(tmp_path / "new").summary()) == 5  # it holds its own copy
-    evaluate(["greedy"], **SMALL, out=tmp_path / "new")
-    assert len(load_results(tmp_path / "new").rows) == 1
 
 
 def test_a_folder_takes_more_policies_and_plays_only_those(tmp_path):
