@@ -49,6 +49,7 @@ from sgap_baselines.policies.registry import (
 )
 from sgap_baselines.policies.rules.ruled import innermost
 from sgap_baselines.policies.training_run import training_run_of
+from sgap_env.past import LONGEST_SHORT_PAST, SHARED_DRAWS
 from sgap_env.support.arrays import Floats
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -325,9 +326,12 @@ def _timed(match: Match) -> Seconds:
             raise error
         return [tally.seconds / case.instance.n_items for tally, case in zip(tallies, cases, strict=True)]
 
+    by_order = sorted(spots, key=lambda spot: spot.order)
+    if task.past > LONGEST_SHORT_PAST:  # a run studies each such past once, for all the episodes that share it
+        play(policy, cases_at(task, by_order[-SHARED_DRAWS:]))
     started = time.monotonic()
     singly: list[float] = []
-    for spot in sorted(spots, key=lambda spot: spot.order)[:MOST_TIMED_EPISODES]:
+    for spot in by_order[:MOST_TIMED_EPISODES]:
         singly += per_decision([spot], play_singly)
         if len(singly) >= FEWEST_TIMED_EPISODES and time.monotonic() - started > TIMED_SECONDS:
             break

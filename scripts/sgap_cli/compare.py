@@ -70,6 +70,9 @@ def compare(
             "a results folder, or one row's label."
         ),
     ] = None,
+    label: Annotated[
+        list[str] | None, Option(help="A policy's name in the tables. Give one for each --policy, in their order.")
+    ] = None,
 ) -> None:
     """Compare policies with each other and with the proven ratios."""
     from sgap_baselines.evaluation.run import PolicyFailedWarning, evaluate
@@ -80,7 +83,7 @@ def compare(
         files = shared.load_files(instance or [], index, **reading)
         settings = shared.family_options([family], items, agents, option)
         results = evaluate(
-            policy or None,
+            _labelled(policy or [], label) if label else policy or None,
             family,
             files,
             suite,
@@ -109,3 +112,13 @@ def compare(
         say(f"error: {describe_failure(failure)}")
     if results.failures:
         raise Exit(1)
+
+
+def _labelled(policies: list[str], labels: list[str]) -> dict[str, str]:
+    from sgap_env.errors import SgapError
+
+    if len(labels) != len(policies):
+        raise SgapError(f"give one --label for each --policy; got {len(labels)} for {len(policies)}")
+    if len(set(labels)) < len(labels) or not all(map(str.strip, labels)):
+        raise SgapError(f"each --label must be a name of its own; got {labels}")
+    return dict(zip(labels, policies, strict=True))

@@ -14,6 +14,7 @@ def report(
 ) -> None:
     """Write an HTML page, tables and figures from results folders."""
     from sgap_baselines import load_results
+    from sgap_baselines.evaluation.verifying.recomputing import warn_if_edited
     from sgap_env.errors import SgapError, require_extra
 
     require_extra("plot")
@@ -23,4 +24,5 @@ def report(
     if more and out is None:
         raise SgapError("a report of several folders belongs to none of them; say where to write it with --out")
     results = load_together([folder, *(more or [])])
+    warn_if_edited(results)
     print(write_report(results, out or folder / "report", load_results(worst) if worst else None))

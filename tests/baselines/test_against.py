@@ -179,6 +179,21 @@ def test_a_folder_takes_more_policies_and_plays_only_those(tmp_path):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_a_folder_keeps_its_copied_rows_when_a_later_run_does_not_ask_for_them(tmp_path):
+    first = {"resolve": "greedy"}  # a namesake of a reference
+    evaluate(first, **QUICK, against="reference", out=tmp_path)
+    whole = evaluate(first | {"mine": own_greedy}, **QUICK, against="reference")
+    leads = {(row["task"], row["policy"]): row["leads"] for row in whole.rows}
+    for again in ({}, {"against": "reference"}):
+        results = evaluate({"mine": own_greedy}, **QUICK, **again, out=tmp_path)
+        assert figures(results) == figures(load_results(tmp_path)) == figures(whole)
+        assert {(row["task"], row["policy"]): row["leads"] for row in results.rows} == leads
+    results = evaluate({"planner": "greedy"}, **QUICK, against="generalist", out=tmp_path)
+    rows = {row["policy"]: row for row in results.by_task()["gap"]}
+    assert rows["planner (reference)"]["ratio"] == figures(whole)["gap", "planner"]["ratio"]
+    assert list(rows["mine"]["leads"]) == ["generalist"]
+
+
 def test_an_added_policy_that_fails_at_once_can_be_mended_or_dropped(tmp_path):
     evaluate(["greedy"], **SMALL, out=tmp_path)
     with pytest.warns(UserWarning, match="mine failed"):

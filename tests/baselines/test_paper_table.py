@@ -12,6 +12,7 @@ from scipy import stats
 
 from sgap_baselines import evaluate, load_results
 from sgap_baselines.evaluation.statistics import Sample, paired
+from sgap_baselines.evaluation.wording import interval
 from sgap_baselines.report import methods_table, tables
 from sgap_baselines.report.combining import load_together
 from sgap_baselines.report.leads import leads_by_task
@@ -117,6 +118,25 @@ def test_nothing_is_minus_zero():
     texts += [text.get_text() for text in leads_by_task(results).axes[0].texts]
     assert not any(re.search(r"-0\.0+(?!\d)", text) for text in texts)
     assert "+0.000" in texts
+
+
+def test_an_interval_that_reaches_below_zero_never_reads_as_a_lead():
+    assert interval(-0.002, -0.0002, "+z.3f") == "[-0.002, -0.001]"
+    assert interval(-0.000144, 0.003, "+z.3f") == "[-0.001, +0.003]"
+    assert interval(-0.00001, 0.003, "+z.4f") == "[-0.0001, +0.0030]"
+    assert interval(0.000144, 0.003, "+z.3f") == "[+0.000, +0.003]"
+    assert interval(-1e-17, 1e-17, "+z.3f") == "[+0.000, +0.000]"
+
+
+def test_the_table_says_which_rows_are_copies_and_what_they_had():
+    results = evaluate({"mine": "greedy"}, suite="quick", against="reference", race=False)
+    ratios, _ = all_standings(results)
+    notes = "\n".join(methods_table.notes(ratios))
+    assert "Copied from reference: all but mine." in notes
+    assert re.search(r"trained: [^.]*generalist", notes)
+    assert "robust is robust@2" in notes
+    assert re.search(r"On typed, these could read earlier episodes.*planner", notes)
+    assert methods_table.latex([ratios]).count(r"\label{tab:sgap-ratio}") == 1
 
 
 def test_the_figures_show_the_rows(together):

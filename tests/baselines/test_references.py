@@ -15,6 +15,7 @@ from sgap_baselines.evaluation.references import References, Seconds, published_
 from sgap_baselines.evaluation.suites import our_suites
 from sgap_baselines.evaluation.tasks import Selection, make_tasks, suite_title
 from sgap_baselines.evaluation.work import Spot
+from sgap_baselines.policies.baselines.planner import futures
 from sgap_env import SgapError
 from sgap_env.families import REAL_FAMILIES
 
@@ -107,6 +108,23 @@ def test_rows_that_were_played_apart_are_those_of_one_run(tiny):
     assert information["online-optimum", "past"] == (["told the law"], None)
     ceilings_work = (script.WORK / "tiny" / "online-optimum" / "episodes.jsonl").read_text().splitlines()
     assert {json.loads(line)["task"] for line in ceilings_work} == {"no past"}
+
+
+def test_no_timed_episode_pays_for_studying_a_past_that_a_run_shares(monkeypatch):
+    studied = []
+    study, play_singly = futures.StudiedPast, script.play_singly
+
+    def timed(policy, cases):
+        before = len(studied)
+        played = play_singly(policy, cases)
+        assert len(studied) == before > 0
+        return played
+
+    monkeypatch.setattr(futures, "_studied", {})
+    monkeypatch.setattr(futures, "StudiedPast", lambda *arguments: studied.append(1) or study(*arguments))
+    monkeypatch.setattr(script, "play_singly", timed)
+    (task,) = make_tasks(Selection("regimes", instances=50, orders=1))
+    script._timed(next(script.matches("challenge", "planner", task)))
 
 
 def test_a_row_shows_a_time_only_from_the_timing_run_of_its_own_values(tiny):

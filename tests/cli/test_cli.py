@@ -100,6 +100,18 @@ def test_json_is_all_of_standard_output_and_a_failure_sets_the_status(mine):
     assert "mine:fragile failed on gap 12x2, instance seed 1099511627776, episode seed" in done.stderr
 
 
+def test_policies_take_labels_and_a_report_doubts_edited_rows(sgap, tmp_path):
+    run = f"compare {SMALL} --instances 3 --orders 1 --no-race --policy greedy --policy random --out run"
+    assert "one --label for each --policy" in sgap(f"{run} --label Mine", status=2).stderr
+    assert "a name of its own" in sgap(f"{run} --label Mine --label Mine", status=2).stderr
+    sgap(f"{run} --label Mine --label Other")
+    stored = json.loads((tmp_path / "run/results.json").read_text())
+    assert [row["policy"] for row in stored["rows"]] == ["Mine", "Other"]
+    stored["rows"][0]["ratio"] += 0.01
+    (tmp_path / "run/results.json").write_text(json.dumps(stored))
+    assert "do not follow from the episodes: the row Mine" in sgap("report run").stderr
+
+
 def test_solve_shows_names_as_text(sgap, tmp_path, little_effort):
     solution = json.loads(sgap("solve --json", FIXTURES / "shifts.csv").stdout)
     assert (solution["value"], solution["optimal"], solution["assignment"]) == (4750.5, True, [0, 1, -1, 0])

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sgap_baselines.evaluation.episodes import WithCopies, value_tables
+from sgap_baselines.evaluation.episodes import WithCopies, as_with_copies, value_tables
 from sgap_baselines.evaluation.figures import as_one_run, with_leads
 from sgap_baselines.evaluation.records import Row, relabelled
 from sgap_baselines.evaluation.references import SOURCE, References, published_names
 from sgap_baselines.evaluation.remarks import on_release
 from sgap_baselines.evaluation.results import Results, load_results
-from sgap_baselines.evaluation.store import read_configuration
+from sgap_baselines.evaluation.store import COPIES_FILE, read_configuration
 from sgap_baselines.evaluation.suites import Suite
 from sgap_baselines.evaluation.summary import labels_of
 from sgap_baselines.evaluation.task import Task, episodes_key
@@ -56,7 +56,9 @@ class Against:
         if copies:
             renamed = {(task, labels.get(label, label)): table for (task, label), table in self.tables.items()}
             tables = {key: table for key, table in renamed.items() if key not in held}
-            results.episodes = WithCopies(results.episodes, tables, {task.name: task.seeding for task in tasks})
+            so_far = as_with_copies(results.episodes)
+            seedings = {task.name: task.seeding for task in tasks}
+            results.episodes = WithCopies(so_far.played, {**so_far.copied, **tables}, seedings)
             rows = sorted([*results.rows, *copies], key=lambda row: names.index(row["task"]))
             results.rows = as_one_run(rows, results.episodes, results.instances)
         if self.targets:
@@ -103,6 +105,19 @@ def find_against(selection: Selection, tasks: Sequence[Task], labels: Collection
         rows, episodes = references.copies([given])
         against.add(rows, episodes.copied)
     _add_slow_ceilings(against, selection, tasks)
+    return against
+
+
+def copied_earlier(folder: Path | None, with_targets: bool) -> Against:
+    """The copies that a results folder holds already, and what its leads are over."""
+    against = Against()
+    if folder is None or not all((folder / name).exists() for name in (COPIES_FILE, "results.json")):
+        return against
+    earlier = load_results(folder)
+    copies = [row for row in earlier.rows if row.get("source")]
+    against.add(copies, as_with_copies(earlier.episodes).copied, are_targets=False)
+    if with_targets:
+        against.targets = {label for row in earlier.rows for label in row.get("leads") or ()}
     return against
 
 

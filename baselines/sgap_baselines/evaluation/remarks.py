@@ -62,7 +62,8 @@ def _on_data(rows: list[Row]) -> list[str]:
         )
     if not (order := order_of(rows[0])).proofs_apply:
         counting = "" if order.varies else ". Intervals count instances, and not their runs"
-        notes.append(f"No ratio is proven for a {order.name} order{counting}")
+        article = "an" if order.name.startswith(tuple("aeiou")) else "a"
+        notes.append(f"No ratio is proven for {article} {order.name} order{counting}")
     notes += _on_pasts(rows)
     notes += _on_sources(rows)
     if rows[0].get("shared_items"):

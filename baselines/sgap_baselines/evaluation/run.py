@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sgap_baselines.evaluation.against import find_against
+from sgap_baselines.evaluation.against import copied_earlier, find_against
 from sgap_baselines.evaluation.blind_spots import warn_of_blind_spots
 from sgap_baselines.evaluation.figures import as_one_run
 from sgap_baselines.evaluation.identity import digest, parts_of
@@ -79,7 +79,7 @@ def evaluate(
         seeds: Instance seeds to use in place of the evaluation seeds.
         jobs: Local processes. No result depends on it.
         out: A folder in which episodes are kept as they finish, so that the same call resumes. A later call may add
-            policies, and its results include the folder's earlier rows.
+            policies, and its results include the folder's earlier rows, copied ones too.
         scheduler: The address of a Dask scheduler to run on.
         node_limit: Branch-and-bound nodes for each optimum's bounds; by default about a second's worth.
         progress: Called with the stage's name, the work done and the stage's total.
@@ -153,6 +153,7 @@ def evaluate(
             joined = sorted([*kept, *rows], key=lambda row: names.index(row["task"]))
             results.rows = as_one_run(joined, results.episodes, results.instances)
         others.join(results, tasks)
+        copied_earlier(folder, with_targets=selection.against is None).join(results, tasks)
         if folder is not None:
             results.save(folder)
     warn_of_blind_spots(rows)

@@ -234,7 +234,7 @@ class Stages:
                 cause = f" (it raises {done.raised.error})" if done.raised else ""
                 raise SgapError(
                     f"{piece.match.labelled.label} does not repeat its stored episodes{cause}, "
-                    "so this is a different run; choose another folder"
+                    "so this is a different run; give it another label, or choose another folder"
                 )
             if stage:
                 self.progress(stage, count, len(work))

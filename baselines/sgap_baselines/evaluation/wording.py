@@ -9,6 +9,7 @@ from sgap_env.support.text import counted
 
 HEADINGS = ("policy", "ratio", "95% interval", "worst", "vs best baseline", "proven")
 TOO_FEW = "(too few episodes)"
+_ROUNDING = 1e-9
 SHARE_HEADING = "share of online-optimum"
 EFFORT_HEADINGS = ("us/item", "queries", "reveals", "budget use", "invalid")
 SUMMARY_HEADINGS = ("policy", "mean", "95% interval", "IQM", "95% interval", "vs best baseline of this run")
@@ -118,7 +119,15 @@ def _with_leads(
 
 
 def interval(low: float | None, high: float | None, style: str = ".3f") -> str:
-    return TOO_FEW if low is None else f"[{low:{style}}, {high:{style}}]"
+    return TOO_FEW if low is None or high is None else f"[{_end(low, style)}, {_end(high, style)}]"
+
+
+def _end(end: float, style: str) -> str:
+    """One just below 0 is rounded down. As 0 it would turn a tie into a lead, or a loss into a tie."""
+    shown = format(end, style)
+    if end < -_ROUNDING and float(shown) == 0:
+        return f"-{shown.lstrip('+-')[:-1]}1"
+    return shown
 
 
 def _with_interval(figure: float, low: float | None, high: float | None, style: str = ".3f") -> str:

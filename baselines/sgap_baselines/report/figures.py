@@ -33,6 +33,7 @@ __all__ = ["PALETTE", "STYLE", "Titled", "figures"]
 PROFILE_POINTS = 401
 _OF_LEADS = "with paired 95% intervals. A bar that crosses 0 shows no lead. ?: too few episodes."
 _OF_QUALITY = "with 95% intervals. A method that is far behind lies on the lower edge, and its name has its figure."
+_NOT_SEARCHED = "Lowest of the instances played: no search"
 CAPTIONS = {
     "summary": f"The mean difference in ratio to each task's best rival, {_OF_LEADS}",
     "ratios": f"The difference in ratio to the best rival, {_OF_LEADS}",
@@ -48,7 +49,7 @@ CAPTIONS = {
     ),
     "average-vs-worst": (
         "The mean of each policy that plays every task, against its worst case. A ratio that was found, "
-        "and not proven, is only an upper bound on its competitive ratio."
+        "and not proven, is only an upper bound on its competitive ratio. sgap stress often finds one near 0."
     ),
     "spending": "The share of the budgets spent as the items arrive.",
     "learning": "Validation during training, on tuning seeds.",
@@ -173,4 +174,4 @@ def _average_against_worst(results: Results, worst: Results | None) -> Figure | 
     if "generalist" in means and (safe := [point for point in proven if point.label == "feasible-subgap"]):
         # One coin an episode mixes the two means, so hedged needs no episodes of its own.
         curves["hedged with generalist"] = [Point("", means["generalist"], 0.0), safe[0]._replace(label="")]
-    return draw_frontiers(proven, curves, found, results.suite or "all instances")
+    return draw_frontiers(proven, curves, found, results.suite or "all instances", _NOT_SEARCHED)

@@ -47,11 +47,15 @@ class _Box(NamedTuple):
 
 
 def draw_frontiers(
-    proven: Sequence[Point], curves: Mapping[str, Sequence[Point]], found: Sequence[Point], means_of: str
+    proven: Sequence[Point],
+    curves: Mapping[str, Sequence[Point]],
+    found: Sequence[Point],
+    means_of: str,
+    found_title: str = FOUND_TITLE,
 ) -> Figure:
     """`curves` are proven too, and their points with a label get a mark. A panel with nothing to show is left out."""
     marked = [*proven, *(point for curve in curves.values() for point in curve if point.label)]
-    titles = [title for title, shown in ((PROVEN_TITLE, marked or curves), (FOUND_TITLE, found)) if shown]
+    titles = [title for title, shown in ((PROVEN_TITLE, marked or curves), (found_title, found)) if shown]
     figure = Figure(figsize=(PANEL_WIDTH * len(titles), PANEL_HEIGHT), layout="constrained")
     level = proven_ratio("feasible-subgap") or 0.0
     top = 1.2 * max([level, *(point.high or point.worst for point in [*marked, *found])])

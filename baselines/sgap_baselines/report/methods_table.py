@@ -3,9 +3,10 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from sgap_baselines.evaluation.records import Row
 from sgap_baselines.evaluation.remarks import on_release
 from sgap_baselines.evaluation.statistics import Estimate
 from sgap_baselines.evaluation.wording import marks
@@ -43,7 +44,7 @@ def caption(table: Standings, suite: str | None = None) -> str:
     title = f"Mean {MEASURE_NAMES[table.measure]}" + (f", on the suite {suite}" if suite else "")
     return (
         f"{title}, with the longer side of the 95% interval. The best is bold. "
-        f"Its ties are underlined: their paired 95% interval to the best holds 0, and not -{WIDEST_TIE}."
+        f"Its ties are underlined: their paired 95% interval to the best holds 0, and rules out a loss of {WIDEST_TIE}."
     )
 
 
@@ -60,7 +61,7 @@ def notes(table: Standings) -> list[str]:
         found.append("A method that is privileged or overspends is never the best, nor a tie")
     if any(len(own) < len(table.tasks) for own in table.methods.values()):
         found.append("An empty cell: it did not play that task, or failed on it. A mean needs every task")
-    found += [*_on_partial_marks(table), *_on_unequal_pasts(table)]
+    found += [*_on_partial_marks(table), *_on_unequal_pasts(table), *_on_origins(rows)]
     noted = [row["task"] for row in rows if row.get("data_notes")] + [row["policy"] for row in rows if row.get("notes")]
     if noted:
         found.append(f"The tasks' own tables have notes on: {', '.join(dict.fromkeys(noted))}")
@@ -102,6 +103,8 @@ def latex(tables: Sequence[Standings], suite: str | None = None) -> str:
         for number, part in enumerate(_floats(blocks(table, LATEX_COLUMNS))):
             title = ("Continued. " if number else "") + caption(table, suite)
             lines += [r"\begin{table*}[tp]", rf"\caption{{{latex_text(title)}}}"]
+            if not number:
+                lines.append(rf"\label{{tab:sgap-{table.measure}}}")
             lines.append(r"\smallskip\footnotesize\setlength{\tabcolsep}{0pt}")
             for block in part:
                 lines += _latex_block(block)
@@ -159,12 +162,31 @@ def _on_partial_marks(table: Standings) -> Iterator[str]:
 
 def _on_unequal_pasts(table: Standings) -> Iterator[str]:
     favoured = []
-    for column in table.tasks.values():
+    tasks = []
+    for task, column in table.tasks.items():
         pasts = {label: cell.rows[0].get("past", 0) for label, cell in column.items()}
-        favoured += [label for label, past in pasts.items() if past > min(pasts.values())]
+        if own := [label for label, past in pasts.items() if past > min(pasts.values())]:
+            favoured += own
+            tasks.append(task)
     if favoured:
-        names = ", ".join(dict.fromkeys(favoured))
-        yield f"On some tasks these could read earlier episodes that others could not: {names}"
+        where = "every task" if len(tasks) == len(table.tasks) else _listed(tasks)
+        yield f"On {where}, these could read earlier episodes that others could not: {_listed(favoured)}"
+
+
+def _on_origins(rows: list[Row]) -> Iterator[str]:
+    if sources := _listed(source for row in rows if (source := row.get("source"))):
+        played = _listed(row["policy"] for row in rows if not row.get("source"))
+        yield f"Copied from {sources}" + (f": all but {played}" if played else "")
+    for kind in ("tuned", "trained", "told the recipe"):
+        if labels := _listed(row["policy"] for row in rows if kind in (row.get("information") or ())):
+            yield f"Of the copies, these were {kind}: {labels}"
+    versions = [(row["policy"], version) for row in rows if (version := row.get("version"))]
+    if named := _listed(f"{label} is {version}" for label, version in versions if label != version):
+        yield f"Shipped weights: {named}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(names))
 
 
 def _markdown_cell(entry: Entry) -> str:

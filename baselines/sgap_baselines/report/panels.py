@@ -20,6 +20,7 @@ from sgap_env.support.text import printable
 # Okabe and Ito's palette, less the yellow that fades on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP"
+AMONG_COPIES: dict[str, Any] = {"marker": "*", "markeredgewidth": 2.5, "zorder": 3}
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -49,9 +50,12 @@ Look = dict[str, Any]
 
 def looks_of(rows: Iterable[Row]) -> dict[str, Look]:
     """A colour and a marker for each policy, the same in every figure. Neighbours differ in both."""
-    labels = dict.fromkeys(row["policy"] for row in rows)
-    pairs = zip(labels, itertools.cycle(PALETTE), itertools.cycle(MARKERS))
-    return {label: {"color": colour, "marker": marker} for label, colour, marker in pairs}
+    is_copy = {row["policy"]: bool(row.get("source")) for row in rows}
+    pairs = zip(is_copy, itertools.cycle(PALETTE), itertools.cycle(MARKERS))
+    looks: dict[str, Look] = {label: {"color": colour, "marker": marker} for label, colour, marker in pairs}
+    if sum(is_copy.values()) > len(PALETTE):  # the user's own would be lost among them
+        looks |= {label: looks[label] | AMONG_COPIES for label in looks if not is_copy[label]}
+    return looks
 
 
 def name_of(row: Row | SummaryRow, more: str = "") -> str:
@@ -60,7 +64,8 @@ def name_of(row: Row | SummaryRow, more: str = "") -> str:
 
 
 def wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), NAME_LETTERS, break_on_hyphens=False)
+    words = (word.replace(",", ", ") if len(word) > NAME_LETTERS else word for word in printable(text).split(" "))
+    return textwrap.fill(" ".join(words), NAME_LETTERS, break_on_hyphens=False)
 
 
 def panels(titles: Sequence[str], height: float) -> tuple[Figure, list[SubFigure]]:

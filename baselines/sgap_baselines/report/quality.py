@@ -71,13 +71,14 @@ def quality_against_time(results: Results) -> Figure | None:
     if not plots:
         return None
     figure, all_axes = _draw(plots)
+    has_copies = any(row.get("source") for row in results.rows)
     for axes, plot in zip(all_axes, plots, strict=True):
         times = [seconds for series in plot.series for seconds, _ in series.points]
         axes.set(xscale="log", xlim=(min(times) / 4, max(times) * 4))  # at least one power of ten
         axes.xaxis.set_major_formatter(FuncFormatter(_duration))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.locator_params(axis="x", numticks=4)
-        axes.set_xlabel("time per decision")
+        axes.set_xlabel("time per decision" + ("\n(copies: of another run)" if has_copies else ""))
     return figure
 
 

@@ -1,5 +1,6 @@
 """Whether a folder's rows follow from its episodes, and whether those that it calls ours are."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -73,6 +74,14 @@ def check_rows(results: Results, summary: Any, played: Played, tasks: Mapping[st
     for stored, line in zip(summary or (), summaries, strict=True):
         expect(f"the summary of {line['policy']}", stored, line)
     findings.checked.append(f"the figures of {counted(len(results.rows), 'row')} follow from the episodes")
+
+
+def warn_if_edited(results: Results) -> None:
+    """The one check that needs no instances and next to no time."""
+    try:
+        _check_means(results, Findings())
+    except WrongError as error:
+        warnings.warn(f"the rows do not follow from the episodes: {error}. Run sgap verify", stacklevel=2)
 
 
 def _check_means(results: Results, findings: Findings) -> None:
