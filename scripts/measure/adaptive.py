@@ -47,9 +47,12 @@ def adaptive_leads(jobs: int) -> None:
     """The reference of the standard suite has a past on typed, so that suite is played again without."""
     policies = ["adaptive", "generalist", "discounted"]
     pastless = evaluate(policies, suite="standard", past=0, race=False, jobs=jobs, out=RUNS / "adaptive-standard")
+    fewshot = reference_results("fewshot")
+    long_pasts = dataclasses.replace(fewshot, rows=[row for row in fewshot.rows if row["past"] == PAST])
     comparisons = {
         "standard, with no past": (pastless, ("generalist", "discounted")),
-        "fewshot": (reference_results("fewshot"), ("decomposition", "planner,scenarios=4", "planner")),
+        "fewshot": (fewshot, ("decomposition", "planner,scenarios=4", "planner", "planner,scenarios=128")),
+        f"fewshot, with a past of {PAST}": (long_pasts, ("decomposition", "planner", "planner,scenarios=128")),
         "shift": (reference_results("shift"), ("generalist", "discounted")),
     }
     table = [

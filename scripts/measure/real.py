@@ -28,10 +28,13 @@ def real(jobs: int) -> None:
             ahead = [lead(results, task, FINE_TUNED, other) for other in (_best_rule(results, task), "planner")]
             leads.append([*_leads(results, task, order), *ahead])
     pastless = evaluate("bayes-selector", suite="real", past=0, race=False, jobs=jobs, out=RUNS / "real-pastless")
+    with_past = {
+        row["task"]: row["ratio"] for row in reference_results("real").rows if row["policy"] == "bayes-selector"
+    }
     publish(
         "real-pastless",
-        ["task", "bayes-selector with no past"],
-        [[row["task"], f"{row['ratio']:.3f}"] for row in pastless.rows],
+        ["task", "bayes-selector with no past", "with its long past"],
+        [[row["task"], f"{row['ratio']:.3f}", f"{with_past[row['task']]:.3f}"] for row in pastless.rows],
     )
     publish("real", [*HEADINGS, "fine-tuned's lead over the planner"], leads)
 
