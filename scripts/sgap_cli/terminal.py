@@ -3,10 +3,12 @@
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 Report = Callable[[str, int, int], None]
+SECONDS_BETWEEN_LINES = 15.0  # of progress in a pipe or a log, where the bars appear only at the end
 
 
 def say(message: str) -> None:
@@ -30,8 +32,13 @@ def working() -> Iterator[Report]:
     )
     bars = Progress(*columns, console=Console(stderr=True), refresh_per_second=4)
     stages: dict[str, Any] = {}
+    last_line = time.monotonic()
 
     def report(stage: str, done: int, total: int) -> None:
+        nonlocal last_line
+        if not bars.console.is_terminal and time.monotonic() - last_line >= SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            say(f"{stage}: {done:,} of {total:,}")
         if stage not in stages:
             bars.start()
             stages[stage] = bars.add_task(stage, total=total)

@@ -84,7 +84,9 @@ class Log:
         pairs, costs = self.instance._allowed_pairs()
         items, agents = np.divmod(pairs, self.instance.n_agents)
         fitted = np.count_nonzero(np.bincount(items))
-        still_fit = np.count_nonzero(np.bincount(items[fits(costs, self.budgets[agents])]))
+        is_kept = fits(costs, self.budgets[agents])
+        still_fit = np.count_nonzero(np.bincount(items[is_kept]))
+        taking, still_taking = (np.count_nonzero(np.bincount(each)) for each in (agents, agents[is_kept]))
         cause = f"a window gets {self.size:,}/{self.instance.n_items:,} of each budget"
         advice = "Give the budgets of the whole log, or choose a larger window"
         if not still_fit:
@@ -93,6 +95,9 @@ class Log:
             warnings.warn(
                 f"{cause}, and then {1 - still_fit / fitted:.0%} of the items fit none. {advice}", stacklevel=4
             )
+        elif still_taking < taking:
+            shut_out = f"{taking - still_taking:,} of the {taking:,} agents"
+            warnings.warn(f"{cause}, and then no item fits {shut_out}. {advice}", stacklevel=4)
 
 
 def split_log(

@@ -260,3 +260,8 @@ def test_an_imported_module_takes_adapts_options_and_a_factory_keeps_its_own(mon
     monkeypatch.setitem(sys.modules, "my_players", mine)
     assert as_policy("my_players:module,deterministic=false").deterministic is False
     assert as_policy("my_players:factory,deterministic=7").act({}) == 7
+
+
+def test_a_function_on_the_features_must_take_the_mask():
+    with pytest.raises(SgapError, match=r"f\(features, mask\); this one takes \(features\)"):
+        adapt(lambda features: 0, observation="features")

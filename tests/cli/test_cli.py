@@ -112,6 +112,11 @@ def test_policies_take_labels_and_a_report_doubts_edited_rows(sgap, tmp_path):
     assert "do not follow from the episodes: the row Mine" in sgap("report run").stderr
 
 
+def test_a_pipe_gets_progress_as_lines(sgap, monkeypatch):
+    monkeypatch.setattr("sgap_cli.terminal.SECONDS_BETWEEN_LINES", 0.0)
+    assert "Playing: 6 of 6" in sgap(f"compare {SMALL} --instances 3 --orders 2 --policy greedy --no-race").stderr
+
+
 def test_solve_shows_names_as_text(sgap, tmp_path, little_effort):
     solution = json.loads(sgap("solve --json", FIXTURES / "shifts.csv").stdout)
     assert (solution["value"], solution["optimal"], solution["assignment"]) == (4750.5, True, [0, 1, -1, 0])

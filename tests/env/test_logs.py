@@ -94,6 +94,8 @@ def test_budgets_that_were_meant_for_one_window_are_noticed():
         split_log(Instance(np.ones((100, 1)), [5], Linear(np.ones((100, 1)))), 10)
     with pytest.warns(UserWarning, match="50% of the items fit none"):
         split_log(Instance([[0.1], [1]] * 50, [5], Linear(np.ones((100, 1)))), 10)
+    with pytest.warns(UserWarning, match="no item fits 1 of the 2 agents"):
+        split_log(Instance(np.ones((100, 2)), [5, 50], Linear(np.ones((100, 2)))), 10)
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,8 @@ def adapt(
     if not is_ours(type(player)):
         _warn_of_training_mode(player)
     if not has_episodes:
+        if observation == "features":
+            _check_takes_a_mask(player)
         return BatchFunction(player, view) if batched else _Function(player, view)
     if batched:
         raise SgapError("batched=True is for a function; for an object, subclass BatchPolicy")
@@ -101,6 +103,19 @@ def _instantiated(player: Any) -> Any:
     except TypeError as error:
         raise SgapError(f"{player.__name__} needs arguments ({error}); pass an object of it") from None
     return player()
+
+
+def _check_takes_a_mask(function: Any) -> None:
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except ValueError:  # compiled code may not tell
+        return
+    try:
+        signature.bind("features", "mask")
+    except TypeError:
+        raise SgapError(
+            f"a function on the features is called as f(features, mask); this one takes {signature}"
+        ) from None
 
 
 def _warn_of_training_mode(player: Any) -> None:
