@@ -24,7 +24,6 @@ _ERROR_TEXT = re.compile(
     r"|#¡?(BEZUG|WERT|ZAHL|VALEUR|NOMBRE|VALOR|VALORE|RIF|VERW|WAARDE|REF|DIV/0|NUM)!"
     r"|Err:\d{3}|#{4,}"
 )
-_ASCII_WORD = bytes(range(ord("!"), ord("~") + 1))
 _CLEAN_ASCII = r"^([!-~]+( [!-~]+)*)?$"
 _BLOCK_CELLS = 4096
 _OF_PLAIN_NUMBERS = b"0123456789.eE+-"
@@ -178,8 +177,7 @@ class TextCells(Cells):
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        is_clean = not _bytes_of(self._raw).translate(None, _ASCII_WORD)
-        if is_clean or pc.all(pc.match_substring_regex(self._raw, _CLEAN_ASCII)).as_py():
+        if _lies_between(self._raw, "!", "~") or pc.all(pc.match_substring_regex(self._raw, _CLEAN_ASCII)).as_py():
             return self._raw
         encoded = self._raw.dictionary_encode()
         return pa.array(map(clean_text, encoded.dictionary.to_pylist()), pa.large_string()).take(encoded.indices)
@@ -218,7 +216,7 @@ class TextCells(Cells):
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        content = _bytes_of(self._texts)
+        content = b"" if _lies_between(self._texts, "0", "9") else _bytes_of(self._texts).tobytes()
         if content.translate(None, _OF_PLAIN_NUMBERS):
             return None
         texts = self._texts if self.filled.all() else pc.if_else(self.filled, self._texts, None)
@@ -231,7 +229,7 @@ class TextCells(Cells):
     def plain_times(self) -> NDArray[Any] | None:
         import pyarrow as pa
 
-        are_whole = not _bytes_of(self._texts).translate(None, b"0123456789")
+        are_whole = _lies_between(self._texts, "0", "9")
         for kind in [pa.int64()] if are_whole else [pa.timestamp("us"), pa.timestamp("us", "UTC")]:
             with contextlib.suppress(pa.ArrowInvalid):
                 self._texts[:1].cast(kind)  # Arrow is slow to fail on every cell
@@ -240,7 +238,13 @@ class TextCells(Cells):
         return None
 
 
-def _bytes_of(texts: Any) -> bytes:
+def _bytes_of(texts: Any) -> NDArray[np.uint8]:
     """All the cells, one after another."""
     *_, content = texts.buffers()
-    return b"" if content is None else bytes(content)
+    return np.frombuffer(b"" if content is None else content, np.uint8)
+
+
+def _lies_between(texts: Any, first: str, last: str) -> bool:
+    """Whether every character of every cell does."""
+    content = _bytes_of(texts)
+    return not len(content) or bool(ord(first) <= content.min() and content.max() <= ord(last))

@@ -97,6 +97,8 @@ def _refuse_a_second_header(cells: Mapping[str, Cells], titles: Mapping[str, str
 
 def _refuse_repeats(items: Named, agents: Named, lines: Ints) -> None:
     pairs = items.numbers * len(agents.names) + agents.numbers
+    if (pairs[1:] > pairs[:-1]).all():  # as in most files
+        return
     order = np.argsort(pairs, kind="stable")
     repeats = order[1:][np.diff(pairs[order]) == 0]
     if len(repeats):
