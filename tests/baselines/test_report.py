@@ -118,7 +118,8 @@ def test_an_edited_file_is_not_overwritten(report, results, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("policy", "race", "titles"), [("feasible-subgap", False, ["Proven"]), ("greedy", True, ["Not yet refuted"])]
+    ("policy", "race", "titles"),
+    [("feasible-subgap", False, ["Proven"]), ("greedy", True, ["Lowest of the instances played"])],
 )
 def test_no_panel_of_the_worst_cases_is_empty(policy, race, titles):
     results = evaluate(policy, "gap", n_items=20, n_agents=2, instances=2, orders=2, race=race)
