@@ -71,7 +71,8 @@ def compare(
         ),
     ] = None,
     label: Annotated[
-        list[str] | None, Option(help="A policy's name in the tables. Give one for each --policy, in their order.")
+        list[str] | None,
+        Option(metavar="NAME", help="A policy's name in the tables. Give one for each --policy, in their order."),
     ] = None,
 ) -> None:
     """Compare policies with each other and with the proven ratios."""
