@@ -13,6 +13,7 @@ _PLACE = re.compile(rf"^<!-- ({'|'.join(PARTS)}) -->$", re.MULTILINE)
 _INCLUDE = re.compile(r"<!-- include (\S+) -->")
 _MEASURED_TABLE = re.compile(r"<!-- [\w-]+ -->\n(?:\|.*\n)+<!-- end -->")
 _ESCAPED_SIGN = re.compile(r"\\(.)")
+_SPACE_IN_AN_INTERVAL = re.compile(r"(?<=\d,) (?=[-+\d.]+\])")
 _LINK_UPWARD = re.compile(r"\[([^\]]+)\]\((\.\./[^)#]+)\)")
 
 
@@ -20,7 +21,8 @@ def with_escapes_as_entities(markdown: str) -> str:
     """Measured tables escape signs, such as @, whose backslash Python-Markdown would show. Formulas keep theirs."""
 
     def converted(table: re.Match[str]) -> str:
-        return _ESCAPED_SIGN.sub(lambda sign: f"&#{ord(sign[1])};", table[0])
+        unbroken = _SPACE_IN_AN_INTERVAL.sub("&nbsp;", table[0])
+        return _ESCAPED_SIGN.sub(lambda sign: f"&#{ord(sign[1])};", unbroken)
 
     return _MEASURED_TABLE.sub(converted, markdown)
 

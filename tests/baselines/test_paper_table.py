@@ -134,7 +134,7 @@ def test_the_table_says_which_rows_are_copies_and_what_they_had():
     notes = "\n".join(methods_table.notes(ratios))
     assert "Copied from reference: all but mine." in notes
     assert re.search(r"trained: [^.]*generalist", notes)
-    assert "robust is robust@2" in notes
+    assert "robust plays robust@2" in notes
     assert re.search(r"On typed, these could read earlier episodes.*planner", notes)
     assert methods_table.latex([ratios]).count(r"\label{tab:sgap-ratio}") == 1
 

@@ -181,7 +181,7 @@ def _on_origins(rows: list[Row]) -> Iterator[str]:
         if labels := _listed(row["policy"] for row in rows if kind in (row.get("information") or ())):
             yield f"Of the copies, these were {kind}: {labels}"
     versions = [(row["policy"], version) for row in rows if (version := row.get("version"))]
-    if named := _listed(f"{label} is {version}" for label, version in versions if label != version):
+    if named := _listed(f"{label} plays {version}" for label, version in versions if label != version):
         yield f"Shipped weights: {named}"
 
 

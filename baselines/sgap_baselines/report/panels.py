@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import FontProperties
+from matplotlib.markers import MarkerStyle
 from matplotlib.textpath import text_to_path
 
 from sgap_baselines.evaluation.records import Row, SummaryRow
@@ -20,7 +21,7 @@ from sgap_env.support.text import printable
 # Okabe and Ito's palette, less the yellow that fades on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP"
-AMONG_COPIES: dict[str, Any] = {"marker": "*", "markeredgewidth": 2.5, "zorder": 3}
+AMONG_COPIES: dict[str, Any] = {"marker": MarkerStyle("*").scaled(2.6), "zorder": 3}
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
