@@ -13,7 +13,7 @@ from sgap_baselines.evaluation.records import Row, relabelled
 from sgap_baselines.evaluation.references import SOURCE, References, published_names
 from sgap_baselines.evaluation.remarks import on_release
 from sgap_baselines.evaluation.results import Results, load_results
-from sgap_baselines.evaluation.store import COPIES_FILE, read_configuration
+from sgap_baselines.evaluation.store import COPIES_FILE, RESULTS_FORMAT, RESULTS_VERSION, read_configuration
 from sgap_baselines.evaluation.suites import Suite
 from sgap_baselines.evaluation.summary import labels_of
 from sgap_baselines.evaluation.task import Task, episodes_key
@@ -22,6 +22,7 @@ from sgap_baselines.policies.registry import all_specs
 from sgap_env import SgapError
 from sgap_env.errors import unknown_name
 from sgap_env.support.arrays import Floats
+from sgap_env.support.files import read_record
 
 
 @dataclass
@@ -113,11 +114,11 @@ def copied_earlier(folder: Path | None, with_targets: bool) -> Against:
     against = Against()
     if folder is None or not all((folder / name).exists() for name in (COPIES_FILE, "results.json")):
         return against
-    earlier = load_results(folder)
-    copies = [row for row in earlier.rows if row.get("source")]
-    against.add(copies, as_with_copies(earlier.episodes).copied, are_targets=False)
+    rows: list[Row] = read_record(folder / "results.json", RESULTS_FORMAT, RESULTS_VERSION)["rows"]
+    tables = WithCopies.read_copies(folder / COPIES_FILE, played=[]).copied
+    against.add([row for row in rows if row.get("source")], tables, are_targets=False)
     if with_targets:
-        against.targets = {label for row in earlier.rows for label in row.get("leads") or ()}
+        against.targets = {label for row in rows for label in row.get("leads") or ()}
     return against
 
 
