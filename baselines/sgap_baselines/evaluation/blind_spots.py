@@ -9,6 +9,7 @@ from sgap_baselines.evaluation.records import Row
 from sgap_baselines.policies.spec import BlindSpot
 from sgap_env import Instance
 from sgap_env.support.arrays import Floats, Ints
+from sgap_env.support.text import each_once
 
 LEAST_UNIT_FACTOR = 1.75  # the agents of our own families, which share one unit, differ by less
 LEAST_SHARE = 0.05  # of the agents that are idle, or of the instances with mixed units
@@ -40,8 +41,8 @@ def warn_of_blind_spots(rows: Sequence[Row]) -> None:
     for trait in BlindSpot:
         suffering = [row for row in rows if trait.value in row["notes"]]
         if suffering:
-            labels = ", ".join(dict.fromkeys(row["policy"] for row in suffering))
-            tasks = ", ".join(dict.fromkeys(row["task"] for row in suffering))
+            labels = each_once(row["policy"] for row in suffering)
+            tasks = each_once(row["task"] for row in suffering)
             warnings.warn(f"{labels} on {tasks}: {trait.value}", BlindSpotWarning, stacklevel=3)
 
 

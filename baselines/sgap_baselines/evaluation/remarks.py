@@ -2,14 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from sgap_baselines.evaluation.records import Row, SummaryRow, order_of
 from sgap_baselines.evaluation.statistics import FEWEST_EPISODES, LEAST_EXPECTED
 from sgap_env.support.arrays import Floats
-from sgap_env.support.text import counted
+from sgap_env.support.text import counted, each_once
 
 DRIFT_DEVIATIONS = 2.6  # independent windows are this alike in under 1 of 200 logs
 EARLIER_ROWS = (
@@ -25,16 +25,16 @@ def task_remarks(rows: list[Row]) -> list[str]:
 def summary_remarks(rows: list[Row], summary: list[SummaryRow]) -> list[str]:
     notes = [*on_release(rows), "IQM: the mean of the middle half of the instances' ratios. Each task counts the same."]
     notes += _on_baselines(rows)
-    if few := _distinct(row["task"] for row in rows if _episodes(row) < FEWEST_EPISODES):
+    if few := each_once(row["task"] for row in rows if _episodes(row) < FEWEST_EPISODES):
         notes.append(f"Too few episodes to tell a tie, or to have met a poor outcome, in: {few}")
-    if sharing := _distinct(row["task"] for row in rows if row.get("data_group")):
+    if sharing := each_once(row["task"] for row in rows if row.get("data_group")):
         notes.append(f"These tasks share data, so their errors are added in full: {sharing}")
-    if doubted := _distinct(row["task"] for row in rows if row.get("data_notes")):
+    if doubted := each_once(row["task"] for row in rows if row.get("data_notes")):
         notes.append(f"See the notes on the data under the tables of: {doubted}")
-    if noted := _distinct(row["policy"] for row in rows if row.get("notes")):
+    if noted := each_once(row["policy"] for row in rows if row.get("notes")):
         notes.append(f"See the notes under the tasks' tables for: {noted}")
     shown = {row["policy"] for row in summary}
-    if absent := _distinct(row["policy"] for row in rows if row["policy"] not in shown):
+    if absent := each_once(row["policy"] for row in rows if row["policy"] not in shown):
         notes.append(f"Left out, for lack of a row in some task: {absent}")
     return notes
 
@@ -51,7 +51,7 @@ def _on_data(rows: list[Row]) -> list[str]:
         if tuned_on := row.get("tuned_on"):
             tuned[tuned_on].append(row["policy"])
     notes += [f"Tuned on {data}: {', '.join(labels)}" for data, labels in tuned.items()]
-    if versions := _distinct(version for row in rows if (version := row.get("version"))):
+    if versions := each_once(version for row in rows if (version := row.get("version"))):
         notes.append(f"Shipped weights: {versions}")
     if any(row.get("in_sample") and not row.get("possibly_in_sample") for row in rows):
         notes.append("in-sample: it was trained or tuned on these items, which flatters it. --window tests on others")
@@ -72,10 +72,10 @@ def _on_data(rows: list[Row]) -> list[str]:
 
 
 def _on_sources(rows: list[Row]) -> list[str]:
-    sources = _distinct(source for row in rows if (source := row.get("source")))
+    sources = each_once(source for row in rows if (source := row.get("source")))
     if not sources:
         return []
-    played = _distinct(row["policy"] for row in rows if not row.get("source"))
+    played = each_once(row["policy"] for row in rows if not row.get("source"))
     note = f"Copied from {sources}, with any times, which are of another run"
     return [f"{note}: all but {played}" if played else note]
 
@@ -87,7 +87,7 @@ def _on_pasts(rows: list[Row]) -> list[str]:
             by_length[past].append(row)
     notes = []
     for past, own in by_length.items():
-        who = "every policy" if len(own) == len(rows) else _distinct(row["policy"] for row in own)
+        who = "every policy" if len(own) == len(rows) else each_once(row["policy"] for row in own)
         fewest, most = own[0]["earlier_episodes"]
         count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
         note = f"Earlier episodes that {who} could read: {count}" + (
@@ -96,7 +96,7 @@ def _on_pasts(rows: list[Row]) -> list[str]:
         if shared := own[0].get("shared_pasts"):
             note += f". The instances share {counted(len(set(shared)), 'such past')}, which the intervals count"
         notes.append(note)
-    if by_length and (blind := _distinct(row["policy"] for row in rows if row["past"] and row["ignores_past"])):
+    if by_length and (blind := each_once(row["policy"] for row in rows if row["past"] and row["ignores_past"])):
         notes.append(f"These do not read the past, so a lead over them may come from it alone: {blind}")
     return notes
 
@@ -104,9 +104,9 @@ def _on_pasts(rows: list[Row]) -> list[str]:
 def _on_baselines(rows: list[Row]) -> list[str]:
     if all(row["best_baseline"] is None for row in rows):
         return []
-    compared = _distinct(label for row in rows for label in row.get("compared_baselines", []))
+    compared = each_once(label for row in rows for label in row.get("compared_baselines", []))
     note = f"Best baseline among: {compared or 'those of this run'}"
-    if absent := _distinct(name for row in rows for name in row.get("absent_baselines", [])):
+    if absent := each_once(name for row in rows for name in row.get("absent_baselines", [])):
         note += f". Not run with our settings, and maybe better: {absent}"
     return [note]
 
@@ -123,7 +123,7 @@ def _on_intervals(rows: list[Row]) -> list[str]:
         if (coin := row.get("coin")) and row["ratio_low"] is None:
             needed = math.ceil(LEAST_EXPECTED / coin - 1e-9)
             notes.append(f"{row['policy']} tosses a coin, and {episodes} is too few episodes: it needs {needed}")
-    if rows[0].get("timelines") and (drifting := _distinct(row["policy"] for row in rows if _drifts(row, rows))):
+    if rows[0].get("timelines") and (drifting := each_once(row["policy"] for row in rows if _drifts(row, rows))):
         notes.append(f"Neighbouring windows are alike, so the intervals are too narrow for other times: {drifting}")
     return notes
 
@@ -171,7 +171,3 @@ def _follows_its_neighbour(series: Floats) -> bool:
         return False
     correlation = deviations[1:] @ deviations[:-1] / (deviations @ deviations)
     return bool(correlation > DRIFT_DEVIATIONS / math.sqrt(len(series)))
-
-
-def _distinct(names: Iterable[str]) -> str:
-    return ", ".join(dict.fromkeys(names))

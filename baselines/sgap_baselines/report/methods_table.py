@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sgap_baselines.evaluation.records import Row
@@ -12,7 +12,7 @@ from sgap_baselines.evaluation.statistics import Estimate
 from sgap_baselines.evaluation.wording import marks
 from sgap_baselines.report.escaping import csv_file, latex_file, latex_text, markdown_text
 from sgap_baselines.report.standings import ROUNDING, WIDEST_TIE, Cell, Column, Standing, Standings, with_all_marks
-from sgap_env.support.text import counted
+from sgap_env.support.text import counted, each_once
 
 MEASURE_NAMES = {"ratio": "ratio to the optimum's upper bound", "share": "share of online-optimum"}
 DIGITS = 3
@@ -64,7 +64,7 @@ def notes(table: Standings) -> list[str]:
     found += [*_on_partial_marks(table), *_on_unequal_pasts(table), *_on_origins(rows)]
     noted = [row["task"] for row in rows if row.get("data_notes")] + [row["policy"] for row in rows if row.get("notes")]
     if noted:
-        found.append(f"The tasks' own tables have notes on: {', '.join(dict.fromkeys(noted))}")
+        found.append(f"The tasks' own tables have notes on: {each_once(noted)}")
     return [f"{sentence}." for sentence in found]
 
 
@@ -169,24 +169,20 @@ def _on_unequal_pasts(table: Standings) -> Iterator[str]:
             favoured += own
             tasks.append(task)
     if favoured:
-        where = "every task" if len(tasks) == len(table.tasks) else _listed(tasks)
-        yield f"On {where}, these could read earlier episodes that others could not: {_listed(favoured)}"
+        where = "every task" if len(tasks) == len(table.tasks) else each_once(tasks)
+        yield f"On {where}, these could read earlier episodes that others could not: {each_once(favoured)}"
 
 
 def _on_origins(rows: list[Row]) -> Iterator[str]:
-    if sources := _listed(source for row in rows if (source := row.get("source"))):
-        played = _listed(row["policy"] for row in rows if not row.get("source"))
+    if sources := each_once(source for row in rows if (source := row.get("source"))):
+        played = each_once(row["policy"] for row in rows if not row.get("source"))
         yield f"Copied from {sources}" + (f": all but {played}" if played else "")
     for kind in ("tuned", "trained", "told the recipe"):
-        if labels := _listed(row["policy"] for row in rows if kind in (row.get("information") or ())):
+        if labels := each_once(row["policy"] for row in rows if kind in (row.get("information") or ())):
             yield f"Of the copies, these were {kind}: {labels}"
     versions = [(row["policy"], version) for row in rows if (version := row.get("version"))]
-    if named := _listed(f"{label} plays {version}" for label, version in versions if label != version):
+    if named := each_once(f"{label} plays {version}" for label, version in versions if label != version):
         yield f"Shipped weights: {named}"
-
-
-def _listed(names: Iterable[str]) -> str:
-    return ", ".join(dict.fromkeys(names))
 
 
 def _markdown_cell(entry: Entry) -> str:

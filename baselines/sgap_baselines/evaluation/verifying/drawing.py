@@ -17,7 +17,7 @@ from sgap_baselines.evaluation.verifying.findings import Findings, WrongError
 from sgap_baselines.playing.workers import Workers
 from sgap_env.families import FAMILIES
 from sgap_env.orders import ORDERS, RANDOM
-from sgap_env.support.text import counted
+from sgap_env.support.text import counted, each_once
 
 _TITLE = re.compile(r"(?P<name>\S+) v(?P<version>\d+)(?: in (?P<order>\w+) order)?(?: with a past of (?P<past>\d+))?")
 
@@ -107,7 +107,7 @@ def check_bounds(
             other.append(str(name))
     if other:
         findings.unchecked.append(
-            f"the bounds of {', '.join(dict.fromkeys(other))}, which are not today's. "
+            f"the bounds of {each_once(other)}, which are not today's. "
             "They raise no ratio, but they weigh the instances otherwise"
         )
     elif tasks:

@@ -23,7 +23,7 @@ from sgap_baselines.evaluation.verifying.findings import TOLERANCE, Findings, Wr
 from sgap_baselines.evaluation.verifying.replaying import Played, name_of, own_rows
 from sgap_baselines.policies.base import Policy
 from sgap_baselines.policies.spec import PolicySpec
-from sgap_env.support.text import counted
+from sgap_env.support.text import counted, each_once
 
 # Those that `as_one_run` leaves alone, and that do not rest on the policy's own word.
 OF_THE_EPISODES = (
@@ -123,7 +123,7 @@ def _outcome(row: Row, episodes: Sequence[EpisodeRecord], task: Task, method: st
 def check_sources(results: Results, references: References | None, findings: Findings) -> None:
     for source in dict.fromkeys(row.get("source") for row in results.rows):
         if source and (source != SOURCE or references is None):
-            labels = ", ".join(dict.fromkeys(row["policy"] for row in results.rows if row["source"] == source))
+            labels = each_once(row["policy"] for row in results.rows if row["source"] == source)
             findings.unchecked.append(f"the values of {labels}, which were copied from {source}")
     if references is not None and not on_release(results.rows):
         _check_references(results, references, findings)
@@ -154,9 +154,9 @@ def _check_references(results: Results, references: References, findings: Findin
             retimed += [label for name in TIMES if row.get(name) not in (None, ours.get(name))]
         shown.add((task, label))
     if retimed:
-        findings.unchecked.append(f"the times of {', '.join(dict.fromkeys(retimed))}, which are not those we publish")
+        findings.unchecked.append(f"the times of {each_once(retimed)}, which are not those we publish")
     if shown:
-        absent = ", ".join(dict.fromkeys(label for task, label in published if (task, label) not in shown))
+        absent = each_once(label for task, label in published if (task, label) not in shown)
         findings.checked.append(
             f"{counted(len(shown), 'row')} against our published ones"
             + (f". Not compared with, in some tasks or all: {absent}" if absent else ", and none of those is left out")
