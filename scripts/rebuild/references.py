@@ -150,8 +150,10 @@ def play_missing(name: str, labels: Sequence[str], jobs: int) -> None:
 
 def _plays(policy: str | None, task: Task) -> bool:
     """What the name "baselines" leaves out of a task stays out. Every other row plays wherever it can."""
-    if policy is None or Path(policy).is_dir():
-        return policy is not None
+    if policy is None:
+        return False
+    if Path(policy).is_dir():
+        return True
     if policy in BASELINES and spec_named(policy).in_default:
         return policy in applicable_baselines(task.instances, task.catalogue)
     return not any(map(policy_for(policy, task.problem.tuned_for, task.catalogue).refusal, task.instances))
