@@ -28,6 +28,19 @@ def data():
     return folder
 
 
+@pytest.fixture
+def need_data_of(request):
+    """Skips the test if this suite of ours has real tasks, and their data is absent."""
+    from sgap_baselines.evaluation.suites import our_suites
+    from sgap_env.families import REAL_FAMILIES
+
+    def need(suite):
+        if any(task.get("family") in REAL_FAMILIES for task in our_suites()[suite].tasks):
+            request.getfixturevalue("data")
+
+    return need
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """Keep the tests out of the user's cache of bounds."""

@@ -18,7 +18,7 @@ from sgap_baselines.evaluation.tasks import Selection, make_tasks
 from sgap_baselines.policies.baselines.prices import Threshold, tunable
 from sgap_baselines.report.tables import spreadsheet
 from sgap_env import Instance, SgapError, generate
-from sgap_env.families import FRESH_FAMILIES, REAL_FAMILIES
+from sgap_env.families import FRESH_FAMILIES
 from sgap_env.objectives import Linear, SetFunction
 from sgap_env.seeds import EVALUATION_SEEDS, TUNING_SEEDS
 
@@ -201,9 +201,8 @@ def test_a_results_folder_of_format_version_1_opens_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize("suite", [name for name in our_suites() if name != "challenge"])  # whose optima are exact
-def test_shipped_bounds_cover_the_suites_and_are_tight(suite, request):
-    if any(task.get("family") in REAL_FAMILIES for task in our_suites()[suite].tasks):
-        request.getfixturevalue("data")
+def test_shipped_bounds_cover_the_suites_and_are_tight(suite, need_data_of):
+    need_data_of(suite)
     for task in make_tasks(Selection(suite=suite)):
         if task.problem.family in FRESH_FAMILIES:  # whose optima are exact too
             continue

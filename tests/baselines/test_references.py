@@ -12,12 +12,10 @@ from sgap_baselines import Suite, evaluate, reference_results
 from sgap_baselines.evaluation import references
 from sgap_baselines.evaluation.packed import read_packed, write_packed
 from sgap_baselines.evaluation.references import References, Seconds, published_names
-from sgap_baselines.evaluation.suites import our_suites
 from sgap_baselines.evaluation.tasks import Selection, make_tasks, suite_title
 from sgap_baselines.evaluation.work import Spot
 from sgap_baselines.policies.baselines.planner import futures
 from sgap_env import SgapError
-from sgap_env.families import REAL_FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Can score too low")
 
@@ -42,10 +40,9 @@ def without(row, fields):
 
 
 @pytest.mark.parametrize("name", published_names())
-def test_a_sample_of_each_reference_is_played_today_as_it_is_published(name, request):
+def test_a_sample_of_each_reference_is_played_today_as_it_is_published(name, need_data_of):
     table = script.TABLES[name]
-    if any(task.get("family") in REAL_FAMILIES for task in our_suites()[table.suite].tasks):
-        request.getfixturevalue("data")
+    need_data_of(table.suite)
     published = References(name)
     tasks = {task.name: task for task in make_tasks(table.selection(instances=1))}
     as_written = [dataclasses.replace(task, as_written=True) for task in tasks.values()]

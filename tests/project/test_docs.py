@@ -66,12 +66,12 @@ def test_examples_print_what_the_page_shows(page, tmp_path):
         pytest.fail("\n\n".join(faults), pytrace=False)
 
 
-def test_the_demo_prints_what_the_readme_shows():
+def test_the_demo_prints_what_the_readme_shows(sgap, monkeypatch):
     shown = re.search(r"`make demo` shows.*?```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
     recipe = re.search(r"^demo:.*?/sgap (.*?)\n\n", (ROOT / "Makefile").read_text("utf-8"), re.DOTALL | re.MULTILINE)[1]
-    command = [sys.executable, "-c", "from sgap_cli.main import main; main()", *recipe.replace("\\", "").split()]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert Example("", shown).expects(done.stdout), done.stdout + done.stderr
+    monkeypatch.chdir(ROOT)
+    printed = sgap(recipe.replace("\\", "")).stdout
+    assert Example("", shown).expects(printed), printed
 
 
 @pytest.mark.parametrize(
